@@ -1,0 +1,80 @@
+"""Checks of public arguments. Each error names the argument, its value and the remedy."""
+
+import math
+import numbers
+from collections.abc import Sequence
+
+import numpy as np
+
+from corutv._typing import Seed
+
+
+def check_integer(name: str, value: object, minimum: int) -> int:
+    """Return `value` as an int of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value}")
+    return int(value)
+
+
+def check_rank(name: str, value: object, shape: Sequence[int]) -> int:
+    """Return `value` as a rank that a matrix of this shape can have."""
+    rank = check_integer(name, value, 1)
+    if rank > min(shape):
+        raise ValueError(
+            f"{name}={rank} exceeds the short side of a {shape[0]}×{shape[1]} matrix: "
+            f"use {name} from 1 to {min(shape)}"
+        )
+    return rank
+
+
+def check_positive(name: str, value: object, below: float = math.inf) -> float:
+    """Return `value` as a float strictly between 0 and `below`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    if not 0 < float(value) < below:
+        allowed = "positive and finite" if math.isinf(below) else f"above 0 and below {below:g}"
+        raise ValueError(f"{name} must be {allowed}, got {value}")
+    return float(value)
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> str:
+    """Return `value` if it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Return `value` as a bool."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def check_callback(callback: object) -> None:
+    """Accept a function or None."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of one argument or None, got {callback!r}")
+
+
+def check_shape(name: str, shape: Sequence[int]) -> tuple[int, int]:
+    """Return the shape of a matrix that has at least one entry."""
+    if len(shape) != 2:
+        remedy = "reshape(-1, 1) makes it a column" if len(shape) < 2 else "reshape it to a matrix"
+        raise ValueError(f"{name} must be 2-D, got shape {tuple(shape)}: {remedy}")
+    if 0 in shape:
+        raise ValueError(f"{name} is empty, with shape {tuple(shape)}: it needs a row and a column")
+    return int(shape[0]), int(shape[1])
+
+
+def check_rng(rng: Seed) -> np.random.Generator:
+    """Return the generator that `rng` stands for (SPEC 7)."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(
+            f"rng must be a non-negative integer, a numpy.random.Generator or None, got {rng!r}"
+        ) from error

@@ -1,0 +1,50 @@
+"""The command line.
+
+A command is a function of the `options` that works inside a `Run`, and is named to `_register`.
+Commands import NumPy and everything heavier inside their functions, so that `--help` is quick.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+from corutv import __version__
+from corutv._cli.failures import guarded
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"corutv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _corutv(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Low-rank approximation and robust PCA of tables, matrices, photos and video."""
+
+
+def _register(command: Callable[..., None]) -> None:
+    app.command()(guarded(command))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, on `sys.argv` by default, and return its exit status."""
+    try:
+        app(arguments, prog_name="corutv")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return 0

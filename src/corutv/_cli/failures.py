@@ -1,0 +1,42 @@
+"""Failures as one line on standard error and an exit status."""
+
+import errno
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+from corutv._cli.console import say
+from corutv._cli.signals import Stopped, stoppable
+
+_BAD_INPUT = 2
+_SIGNALLED = 128
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a command so that bad input and interruptions end without a traceback."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            with stoppable():
+                command(**arguments)
+        except Stopped as stop:
+            say("Stopped. Earlier results are untouched.")
+            raise typer.Exit(_SIGNALLED + stop.number) from None
+        except (ValueError, OSError, EOFError, ImportError, MemoryError) as error:
+            say(f"error: {_describe(error)}")
+            raise typer.Exit(_BAD_INPUT) from None
+
+    return run
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"not enough memory: {error}" if str(error) else "not enough memory for this input"
+    if isinstance(error, OSError) and error.strerror:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return f"no room for the results ({error.strerror}); earlier results are untouched"
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error) or type(error).__name__

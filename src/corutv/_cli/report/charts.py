@@ -1,0 +1,97 @@
+"""The charts of a report. Each is empty where there is nothing to draw."""
+
+from collections.abc import Sequence
+from html import escape
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corutv._cli.report.axes import BOTTOM, LEFT, RIGHT, TOP, Axes, Axis, label
+from corutv._cli.report.layout import Html, paragraph
+from corutv._reporting import Progress
+
+_MOST_DOTS_ON_A_LINE = 120
+_MOST_SCATTERED = 2000
+
+_Points = Sequence[tuple[float, float]]
+
+
+def spectrum(singular_values: ArrayLike, rank: int) -> Html:
+    """Plot descending singular values. Any beyond the chosen `rank` are drawn in grey."""
+    values = np.asarray(singular_values, dtype=float)
+    values = values[np.isfinite(values) & (values > 0)]
+    if not values.size:
+        return paragraph("Every singular value is zero.")
+    index = np.arange(1, values.size + 1)
+    x = Axis.linear("component", [0.5, max(values.size, rank) + 0.5], whole=True)
+    axes = Axes(x, Axis.magnitudes("singular value", values))
+    points = axes.place(index, values)
+    tips = [f"component {j}: {value:.6g}" for j, value in zip(index, values, strict=True)]
+    [(cut, _)] = axes.place([rank + 0.5], values[:1])
+    side, anchor = (-6, "end") if cut > (LEFT + RIGHT) / 2 else (6, "start")
+    return axes.draw(
+        f'<g class="dropped">{_line(points[rank:], tips[rank:])}</g>',
+        _line(points[:rank], tips[:rank]),
+        f'<path class="rule" d="M{cut} {TOP - 10}V{BOTTOM}"/>',
+        label(f"rank {rank}", cut + side, TOP - 2, anchor),
+    )
+
+
+def convergence(
+    history: Sequence[Progress], tol: float | None = None, name: str = "residual"
+) -> Html:
+    """Plot what the stopping rule watched, under `name`, and the `tol` it had to reach."""
+    shown = [state for state in history if 0 < state.residual < np.inf]
+    if not shown:
+        return Html("")
+    iterations = [state.iteration for state in shown]
+    residuals = [state.residual for state in shown]
+    y = Axis.magnitudes(name, [*residuals, tol] if tol else residuals)
+    axes = Axes(Axis.linear("iteration", iterations, whole=True), y)
+    tips = [f"iteration {s.iteration}: {s.residual:.2e}, rank {s.rank}" for s in shown]
+    marks = [_line(axes.place(iterations, residuals), tips)]
+    if tol:
+        [(_, level)] = axes.place(iterations[:1], [tol])
+        marks.append(f'<path class="rule" d="M{LEFT} {level}H{RIGHT}"/>')
+        marks.append(label("target", LEFT + 4, level - 6, "start"))
+    return axes.draw(*marks)
+
+
+def curve(x: ArrayLike, y: ArrayLike, x_label: str, y_label: str, log: bool = False) -> Html:
+    """Plot `y` against whole numbers `x`, from zero or on a `log` scale."""
+    x, y = np.asarray(x), np.asarray(y, dtype=float)
+    drawable = np.isfinite(y) & ((y > 0) | (not log))
+    x, y = x[drawable], y[drawable]
+    if not y.size:
+        return Html("")
+    upright = Axis.magnitudes(y_label, y) if log else Axis.linear(y_label, np.append(y, 0))
+    axes = Axes(Axis.linear(x_label, x, whole=True), upright)
+    tips = [f"{x_label} {a}: {b:.4g}" for a, b in zip(x, y, strict=True)]
+    return axes.draw(_line(axes.place(x, y), tips))
+
+
+def scatter(
+    x: ArrayLike, y: ArrayLike, x_label: str, y_label: str, names: Sequence[str] | None = None
+) -> Html:
+    """Plot real points, named under the pointer. Of very many, an even sample is drawn."""
+    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    index = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    if not index.size:
+        return Html("")
+    index = index[:: -(-index.size // _MOST_SCATTERED)]
+    axes = Axes(Axis.linear(x_label, x[index]), Axis.linear(y_label, y[index]))
+    tips = [f"row {i + 1}" if names is None else str(names[i]) for i in index.tolist()]
+    return axes.draw(f'<g class="cloud">{_dots(axes.place(x[index], y[index]), tips)}</g>')
+
+
+def _line(points: _Points, tips: Sequence[str]) -> str:
+    path = " ".join(f"{x},{y}" for x, y in points)
+    dots = _dots(points, tips) if len(points) <= _MOST_DOTS_ON_A_LINE else ""
+    return f'<polyline points="{path}"/>{dots}'
+
+
+def _dots(points: _Points, tips: Sequence[str]) -> str:
+    return "".join(
+        f'<circle cx="{x}" cy="{y}" r="2.8"><title>{escape(tip)}</title></circle>'
+        for (x, y), tip in zip(points, tips, strict=True)
+    )

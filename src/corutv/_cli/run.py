@@ -1,0 +1,145 @@
+"""What every command does around its own work."""
+
+import json
+import math
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from corutv._cli import console
+from corutv._cli.signals import uninterrupted
+from corutv._cli.staging import Staging
+
+if TYPE_CHECKING:
+    from corutv._cli.report import Html
+
+_REPORT = "report.html"
+
+
+class Run:
+    """One run of a command: its messages, its staged results, its report and its summary.
+
+    Enter it before reading the input, write each result to `path(name)`, and end with `finish`.
+    Leaving it any other way changes nothing on disk. `results` and `inputs` are as in `Staging`;
+    the report is added here.
+
+    Examples
+    --------
+    >>> with Run(output, ["factors.npz"], [file], quiet=quiet, force=force) as run:
+    ...     run.note("took the first row as the header")
+    ...     with run.step("Factoring") as step:
+    ...         factors = svd(A, rank, callback=step.iteration)
+    ...     factors.save(run.path("factors.npz"))
+    ...     run.finish(
+    ...         title=file.name,
+    ...         headline="Rank 5 leaves an error of 2%.",
+    ...         summary={"shape": A.shape, "rank": 5, "error": 0.02, "converged": True},
+    ...         sections=lambda: [report.section("Convergence", report.convergence(step.history))],
+    ...     )
+    """
+
+    def __init__(
+        self,
+        output: Path,
+        results: Sequence[str],
+        inputs: Iterable[Path] = (),
+        *,
+        quiet: bool = False,
+        force: bool = False,
+        as_json: bool = False,
+        no_report: bool = False,
+    ) -> None:
+        self._started = time.perf_counter()
+        self._quiet, self._as_json = quiet, as_json
+        self.wants_report = not no_report
+        self._notes: list[str] = []
+        self._warnings: list[str] = []
+        self._cleanup = ExitStack()
+        # A report left from the results being replaced would describe the wrong ones.
+        if self.wants_report or (force and _is_report(output / _REPORT)):
+            results = [*results, _REPORT]
+        self._stage = lambda: Staging(output, results, inputs, force)
+
+    def __enter__(self) -> Self:
+        self._staging = self._stage()
+        self._cleanup.callback(self._staging.discard)
+        self._cleanup.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("always", category=UserWarning)
+        warnings.showwarning = lambda message, *_, **__: self.warn(str(message))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    @property
+    def seconds(self) -> float:
+        """Time since the command began."""
+        return time.perf_counter() - self._started
+
+    def path(self, name: str) -> Path:
+        """Return where to write the result `name`."""
+        return self._staging.path(name)
+
+    def note(self, message: str) -> None:
+        """Tell the user, here and in the report, what was inferred."""
+        self._notes.append(message)
+        if not self._quiet:
+            console.say(f"note: {message}")
+
+    def warn(self, message: str) -> None:
+        """Tell the user once, even under --quiet, what casts doubt on the result."""
+        if message not in self._warnings:
+            self._warnings.append(message)
+            console.say(f"warning: {message}")
+
+    def step(self, title: str, total: int | None = None) -> AbstractContextManager[console.Step]:
+        """Show the progress of one stage, of about `total` items if that is known."""
+        return console.step(title, total, self._quiet)
+
+    def finish(
+        self,
+        *,
+        title: str,
+        headline: str,
+        summary: Mapping[str, object],
+        sections: Callable[[], Iterable["Html"]],
+    ) -> None:
+        """Write the report, publish the results, and print the `headline` or the JSON `summary`.
+
+        `sections` is called only if a report is wanted. The summary gains `seconds`.
+        """
+        if self.wants_report:
+            from corutv._cli.report import page
+
+            html = page(title, headline, sections(), self._notes, self._warnings)
+            self.path(_REPORT).write_text(html, encoding="utf-8", errors="replace")
+        self._cleanup.enter_context(uninterrupted())
+        names = self._staging.publish()
+        self._staging.discard()
+        if self._as_json:
+            print(json.dumps(_strict({**summary, "seconds": round(self.seconds, 3)})))
+        elif not self._quiet:
+            console.say(headline, sys.stdout)
+            console.say(f"Wrote {', '.join(names)} to {self._staging.folder}", sys.stdout)
+
+
+def _is_report(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b'<meta name="generator" content="corutv' in file.read(512)
+
+
+def _strict(value: Any) -> Any:
+    """Return plain Python values, with None for the NaN and infinity that JSON lacks."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,6 @@
+"""Compiled sweeps and their threads. Numba is imported only by the modules that hold kernels."""
+
+from corutv._kernels.jit import compiled
+from corutv._kernels.threads import own_threads, run_parallel, split_range, thread_count
+
+__all__ = ["compiled", "own_threads", "run_parallel", "split_range", "thread_count"]

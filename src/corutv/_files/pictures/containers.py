@@ -1,0 +1,39 @@
+"""Whether a video file is all there.
+
+FFmpeg plays what it can of a cut-off file, and the frame counts of sound files are often wrong.
+The byte counts of the container's outermost chunks tell the two apart, before any decoding.
+"""
+
+from pathlib import Path
+from typing import BinaryIO
+
+_MP4_BOXES = {b"ftyp", b"moov", b"mdat", b"moof", b"free", b"wide", b"skip", b"styp", b"sidx"}
+_MATROSKA_ELEMENTS = {b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"}
+
+
+def check_whole(path: Path) -> None:
+    """Refuse an AVI, MP4, QuickTime, Matroska or WebM file that is shorter than it declares."""
+    size, end = path.stat().st_size, 0
+    with path.open("rb") as file:
+        while end < size and (length := _chunk_length(file, end)):
+            end += length
+    if end > size:
+        raise ValueError(f"{path} is truncated: it has {size:,} of at least {end:,} bytes")
+
+
+def _chunk_length(file: BinaryIO, start: int) -> int:
+    """Return 0 for another format, and for a live recording, which leaves its length open."""
+    file.seek(start)
+    head = file.read(16).ljust(16, b"\0")
+    if head[:4] == b"RIFF":
+        length = int.from_bytes(head[4:8], "little")
+        return 0 if length in (0, 2**32 - 1) else 8 + length
+    if head[4:8] in _MP4_BOXES:
+        length = int.from_bytes(head[:4])
+        return int.from_bytes(head[8:]) if length == 1 else length
+    if head[:4] in _MATROSKA_ELEMENTS and head[4]:
+        width = 9 - head[4].bit_length()
+        unknown = 2 ** (7 * width) - 1
+        length = int.from_bytes(head[4 : 4 + width]) & unknown
+        return 0 if length == unknown else 4 + width + length
+    return 0

@@ -1,0 +1,140 @@
+"""Folders of images: which files count, in what order, and whether they fit together."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from corutv._files.pictures.checks import MOST_FOLDER_VALUES, MOST_IMAGE_PIXELS, Note
+from corutv._files.pictures.images import FORMATS, is_grey, open_image, read_image
+from corutv._files.pictures.pixels import in_colour
+from corutv._typing import Array
+
+_NUMBER = re.compile(r"([0-9]+)")
+_MOST_NAMED = 3
+
+
+def pictures_in(folder: Path) -> list[Path]:
+    """Return the images of a folder in natural order, 2 before 10."""
+    return sorted(filter(_is_picture, folder.iterdir()), key=_natural_order)
+
+
+def choose_photos(folder: Path, note: Note) -> list[Path]:
+    """Return the images of a folder, of which there must be several."""
+    if not folder.is_dir():
+        problem = "is a file, not a folder of pictures" if folder.exists() else "does not exist"
+        raise ValueError(f"{folder} {problem}")
+    paths = pictures_in(folder)
+    others = sorted(path for path in set(folder.iterdir()) - set(paths) if path.name[0] != ".")
+    if len(paths) < 2:
+        inside = [str(path) for path in others if path.is_dir()]
+        hint = f"; its folders are {_some(inside)}" if inside else ""
+        found = "only one picture" if paths else "no pictures"
+        raise ValueError(f"{folder} holds {found}, and at least two are needed{hint}")
+    if others:
+        note(f"skipped what is not a picture: {_some([path.name for path in others])}")
+    return paths
+
+
+def choose_frames(folder: Path, note: Note) -> list[Path]:
+    """Return the frames of a folder, less any stray picture beside a numbered series."""
+    paths = choose_photos(folder, note)
+    series = defaultdict(list)
+    for path in paths:
+        series[_NUMBER.sub("#", path.stem.casefold())].append(path)
+    pattern, longest = max(series.items(), key=lambda item: len(item[1]))
+    if len(longest) > len(paths) / 2:
+        lone = [(name, files[0]) for name, files in series.items() if len(files) == 1]
+        strays = [path for name, path in lone if not _belongs(name, pattern)]
+        if strays:
+            note(f"skipped what is not named like the frames: {_some([p.name for p in strays])}")
+            paths = [path for path in paths if path not in strays]
+    if sum(len(files) for files in series.values() if len(files) > 1) > len(paths) / 2:
+        _check_one_series(folder, paths)
+    return paths
+
+
+def survey(paths: Sequence[Path], most_pixels: int = MOST_IMAGE_PIXELS) -> tuple[int, bool]:
+    """Check, from their headers, that images have one size. Return it, and if any is in colour."""
+    sizes, colour = [], False
+    for path in paths:
+        with open_image(path, most_pixels) as image:
+            sizes.append(image.size)
+            colour = colour or not is_grey(image)
+    # Width and height may yet be swapped by EXIF rotation, so `read_all` checks again.
+    [(usual, _)] = Counter(tuple(sorted(size)) for size in sizes).most_common(1)
+    fits = [tuple(sorted(size)) == usual for size in sizes]
+    if not all(fits):
+        odd, even = fits.index(False), fits.index(True)
+        raise _mismatch(paths[odd], sizes[odd], paths[even], sizes[even])
+    return usual[0] * usual[1], colour
+
+
+def read_all(paths: Sequence[Path], colour: bool, note: Note) -> Iterator[Array]:
+    """Yield images of one shape, all in `colour` or all grey."""
+    first = None
+    for path in paths:
+        pixels = read_image(path, note)
+        size = pixels.shape[1::-1]
+        first = first or size
+        if size != first:
+            raise _mismatch(path, size, paths[0], first)
+        yield in_colour(pixels) if colour else pixels
+
+
+def read_stack(paths: Sequence[Path], note: Note) -> Array:
+    """Return images along the first axis of one array, as deep as the deepest of them."""
+    pixels, colour = survey(paths)
+    values = len(paths) * pixels * (3 if colour else 1)
+    if values > MOST_FOLDER_VALUES:
+        raise ValueError(
+            f"{paths[0].parent} is too large: it holds {values / 1e6:,.0f} million values, "
+            f"where the limit is {MOST_FOLDER_VALUES / 1e6:.0f} million. Scale them down first"
+        )
+    images = list(read_all(paths, colour, note))
+    if len({image.dtype for image in images}) > 1:
+        note("widened the 8-bit pictures to the 16 bits of the others")
+        images = [image * np.uint16(257) if image.itemsize == 1 else image for image in images]
+    return np.stack(images)
+
+
+def _is_picture(path: Path) -> bool:
+    # Hidden files include the "._frame.jpg" that macOS leaves beside each frame.
+    return path.suffix.lower() in FORMATS and not path.name.startswith(".") and not path.is_dir()
+
+
+def _natural_order(path: Path) -> tuple[list[str | int], str]:
+    parts = _NUMBER.split(path.stem.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
+
+
+def _belongs(name: str, pattern: str) -> bool:
+    """Say whether a name, with # for its numbers, may be part of the series of that `pattern`."""
+    if "#" not in name:
+        return pattern.startswith(f"{name} (")  # "shot" comes before "shot (2)".
+    return name.split("#")[0] == pattern.split("#")[0]
+
+
+def _check_one_series(folder: Path, paths: Sequence[Path]) -> None:
+    seen: dict[tuple[int, ...], Path] = {}
+    for path in paths:
+        numbers = tuple(map(int, _NUMBER.findall(path.stem)))
+        if numbers and seen.setdefault(numbers, path) != path:
+            raise ValueError(
+                f"{folder} holds more than one series of frames ({seen[numbers].name} and "
+                f"{path.name} have the same number): give each a folder of its own"
+            )
+
+
+def _mismatch(path: Path, size: Sequence[int], other: Path, usual: Sequence[int]) -> ValueError:
+    return ValueError(
+        f"{path} is {size[0]}×{size[1]} but {other.name} is {usual[0]}×{usual[1]}: "
+        "all the pictures must have the same size"
+    )
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,116 @@
+"""Video files in, through PyAV."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import InputContainer
+from av.video.reformatter import VideoReformatter
+
+from corutv._files.pictures.checks import MOST_FRAME_PIXELS, Note, check_size
+from corutv._files.pictures.clip import Clip
+from corutv._files.pictures.containers import check_whole
+from corutv._files.pictures.pixels import as_bytes, turned
+from corutv._typing import Array
+
+# FFmpeg would render text files as if on a terminal.
+_TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
+_AS_STORED = (False, False, False)
+
+
+@contextmanager
+def open_video(path: Path, note: Note) -> Iterator[Clip]:
+    """Open the main video stream of a local file."""
+    check_whole(path)
+    try:
+        # The prefix protects names with a colon; the list keeps a playlist off the network.
+        container = av.open(
+            f"file:{path}", options={"protocol_whitelist": "file"}, metadata_errors="ignore"
+        )
+    except av.FFmpegError as error:
+        raise ValueError(f"{path} is damaged, or is not a video: {error.strerror}") from error
+    with container:
+        stream = container.streams.best("video")
+        if not isinstance(stream, av.VideoStream) or container.format.name in _TEXT_FORMATS:
+            raise ValueError(f"{path} holds no video")
+        if stream.codec_context is None:
+            raise ValueError(f"{path} is in a video codec that FFmpeg cannot decode")
+        check_size(path, stream.width, stream.height, MOST_FRAME_PIXELS)
+        decoded = _decoded(path, container, stream, note)
+        first = next(decoded, None)
+        if first is None:
+            raise ValueError(f"{path} is damaged: none of its frames can be decoded")
+        check_size(path, first.width, first.height, MOST_FRAME_PIXELS)
+        turn = _orientation(first)
+        if turn != _AS_STORED:
+            note("turned the frames upright, as the video asks")
+        aspect = stream.sample_aspect_ratio or None
+        rate = stream.average_rate or stream.guessed_rate or None
+        seconds = (container.duration or 0) / av.time_base
+        arrays = _arrays(path, first, decoded, turn)
+        sample = next(arrays)
+        yield Clip(
+            frames=as_bytes(chain([sample], arrays), sample.max(), note),
+            length=stream.frames or round(seconds * (rate or 0)) or None,
+            rate=rate,
+            pixel_aspect=1 / aspect if aspect and turn[0] else aspect,
+        )
+
+
+def _decoded(
+    path: Path, container: InputContainer, stream: av.VideoStream, note: Note
+) -> Iterator[av.VideoFrame]:
+    count = 0
+    try:
+        for packet in container.demux(stream):
+            try:
+                frames = stream.decode(packet)
+            except av.InvalidDataError:
+                if count:
+                    raise
+                continue  # A recording may begin between two key frames.
+            for frame in frames:
+                if frame.is_corrupt:
+                    warnings.warn(f"{path} has damaged frames, which were patched", stacklevel=2)
+                count += 1
+                yield frame
+    except av.FFmpegError as error:
+        raise ValueError(
+            f"{path} is truncated or damaged after frame {count}: {error.strerror}"
+        ) from error
+    if count and stream.frames and count != stream.frames:
+        message = f"the video holds {count} frames, though its header says {stream.frames}"
+        if count < 0.95 * stream.frames:
+            warnings.warn(message, stacklevel=2)
+        else:
+            note(message)
+
+
+def _arrays(
+    path: Path, first: av.VideoFrame, rest: Iterator[av.VideoFrame], turn: tuple[bool, bool, bool]
+) -> Iterator[Array]:
+    layout = "rgb24"
+    if first.format.name.startswith("gray"):
+        layout = "gray16le" if first.format.components[0].bits > 8 else "gray"
+    # Left to itself, each frame would set up a converter of its own.
+    converter = VideoReformatter()
+    for number, frame in enumerate(chain([first], rest), 1):
+        if (frame.width, frame.height) != (first.width, first.height):
+            raise ValueError(
+                f"{path} changes size at frame {number}, from {first.width}×{first.height} to "
+                f"{frame.width}×{frame.height}: cut it there into two clips"
+            )
+        yield turned(converter.reformat(frame, format=layout).to_ndarray(), *turn)
+
+
+def _orientation(frame: av.VideoFrame) -> tuple[bool, bool, bool]:
+    """Read the display matrix, which sends the pixel (x, y) to (ax + cy, bx + dy)."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return _AS_STORED
+    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
+    return (True, b < 0, c < 0) if abs(b) > abs(a) else (False, d < 0, a < 0)

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from corutv import __version__
+from corutv._cli.background import background
 from corutv._cli.failures import guarded
 
 app = typer.Typer(
@@ -39,6 +40,9 @@ def _corutv(
 
 def _register(command: Callable[..., None]) -> None:
     app.command()(guarded(command))
+
+
+_register(background)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -85,10 +85,11 @@ class Run:
         return self._staging.path(name)
 
     def note(self, message: str) -> None:
-        """Tell the user, here and in the report, what was inferred."""
-        self._notes.append(message)
-        if not self._quiet:
-            console.say(f"note: {message}")
+        """Tell the user once, here and in the report, what was inferred."""
+        if message not in self._notes:
+            self._notes.append(message)
+            if not self._quiet:
+                console.say(f"note: {message}")
 
     def warn(self, message: str) -> None:
         """Tell the user once, even under --quiet, what casts doubt on the result."""
@@ -107,10 +108,12 @@ class Run:
         headline: str,
         summary: Mapping[str, object],
         sections: Callable[[], Iterable["Html"]],
+        advice: str = "",
     ) -> None:
         """Write the report, publish the results, and print the `headline` or the JSON `summary`.
 
-        `sections` is called only if a report is wanted. The summary gains `seconds`.
+        `sections` is called only if a report is wanted. The summary gains `seconds`. Any `advice`
+        on what to do next is printed last.
         """
         if self.wants_report:
             from corutv._cli.report import page
@@ -125,6 +128,8 @@ class Run:
         elif not self._quiet:
             console.say(headline, sys.stdout)
             console.say(f"Wrote {', '.join(names)} to {self._staging.folder}", sys.stdout)
+            if advice:
+                console.say(advice, sys.stdout)
 
 
 def _is_report(path: Path) -> bool:

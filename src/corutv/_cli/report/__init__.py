@@ -5,10 +5,11 @@ Every block takes plain text, which it escapes, and returns `Html`.
 
 from corutv._cli.report.charts import convergence, curve, scatter, spectrum
 from corutv._cli.report.gallery import heatmaps, pictures
-from corutv._cli.report.layout import Html, facts, link, page, paragraph, row, section, table
+from corutv._cli.report.layout import Html, code, facts, link, page, paragraph, row, section, table
 
 __all__ = [
     "Html",
+    "code",
     "convergence",
     "curve",
     "facts",

@@ -66,6 +66,11 @@ def paragraph(text: str) -> Html:
     return Html(f"<p>{escape(text)}</p>" if text else "")
 
 
+def code(text: str) -> Html:
+    """Return a command line."""
+    return Html(f"<pre>{escape(text)}</pre>")
+
+
 def link(text: str, path: str) -> Html:
     """Return a link to a file, by its path from the report."""
     return Html(f'<p><a href="{quote(path)}">{escape(text)}</a></p>')

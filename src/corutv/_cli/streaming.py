@@ -1,0 +1,54 @@
+"""A clip, from its source through the background model to its three outputs."""
+
+from contextlib import ExitStack
+from fractions import Fraction
+from itertools import chain, count, islice
+from pathlib import Path
+
+from corutv._cli.digest import Digest
+from corutv._cli.overlap import WriteBehind, read_ahead
+from corutv._cli.run import Run
+from corutv._files.pictures.encoder import VideoWriter
+from corutv._files.pictures.images import write_mask
+from corutv._files.pictures.sources import open_clip
+
+_DEFAULT_RATE = Fraction(25)
+_BYTES_READ_AHEAD = 48 * 2**20
+
+
+def split_clip(source: Path, run: Run, fps: float | None, seed: int) -> Digest:
+    """Write the background, the foreground and the masks, in bounded memory."""
+    with ExitStack() as stack:
+        clip = stack.enter_context(open_clip(source, run.note))
+        opening = list(islice(clip.frames, 2))
+        if len(opening) < 2:
+            raise ValueError(f"{source} holds a single frame, and at least two are needed")
+        depth = max(_BYTES_READ_AHEAD // opening[0].nbytes, 2)
+        frames = stack.enter_context(read_ahead(chain(opening, clip.frames), depth))
+
+        rate = Fraction(fps) if fps else clip.rate or _DEFAULT_RATE
+        if not (fps or clip.rate):
+            run.note(f"the input has no frame rate: writing {rate} frames a second (--fps sets it)")
+        if any(side % 2 for side in opening[0].shape[:2]):
+            run.note("the videos repeat a last row or column, since players need even sides")
+
+        def video(name: str) -> WriteBehind:
+            writer = stack.enter_context(VideoWriter(run.path(name), rate, clip.pixel_aspect))
+            return stack.enter_context(WriteBehind(writer.write))
+
+        backgrounds, foregrounds = video("background.mp4"), video("foreground.mp4")
+        paths = (run.path(f"masks/mask_{number:07}.png") for number in count(1))
+        masks = stack.enter_context(WriteBehind(lambda mask: write_mask(next(paths), mask)))
+
+        digest = Digest(float(rate))
+        step = stack.enter_context(run.step("Separating", clip.length))
+        # Imported last, so that the frames are decoded while the compiler loads.
+        from corutv.vision._background import stream_background
+
+        for window in stream_background(frames, rng=seed):
+            backgrounds.put(window.background)
+            foregrounds.put(window.foreground)
+            masks.put(window.masks)
+            digest.add(window)
+            step.advance(len(window.masks), "frames")
+    return digest

@@ -1,0 +1,54 @@
+"""What all binary formats share: checks of shape and type, and when to stay on disk."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from corutv._files.matrices import limits
+from corutv._files.matrices.matrix import Matrix
+from corutv._files.matrices.request import FileRefused, Request
+from corutv._files.matrices.wording import amount, dimensions
+
+
+def is_numeric(dtype: Any) -> bool:
+    """Tell whether `dtype` holds booleans, integers, or real or complex numbers."""
+    return getattr(dtype, "kind", "O") in "biufc"
+
+
+def check_matrix(shape: Sequence[int]) -> None:
+    """Refuse an array that is not a matrix with at least one entry."""
+    if len(shape) != 2:
+        raise FileRefused(
+            f"the array is {len(shape)}-D ({dimensions(shape)}), not 2-D: "
+            "reshape it to rows and columns and save it again"
+        )
+    if min(shape) < 1:
+        raise FileRefused(f"the matrix is empty ({dimensions(shape)})")
+
+
+def load_or_leave(
+    array: Any, request: Request, stored_bytes: Callable[[], int | None] = lambda: None
+) -> Matrix:
+    """Load an array that can be sliced from disk if it is small or must be; else leave it there."""
+    check_matrix(array.shape)
+    size = math.prod(array.shape) * array.dtype.itemsize
+    if size > limits.LOAD_BELOW:
+        limits.check_on_disk(array.shape, array.dtype, stored_bytes())
+    if request.dense or size <= limits.LOAD_BELOW:
+        limits.check_dense(array.shape, array.dtype, request)
+        return Matrix(np.array(array) if isinstance(array, np.memmap) else array[:, :])
+    note = f"The matrix takes {amount(size)}, so it stays on disk and is read in blocks."
+    return Matrix(array, notes=[note], on_disk=True)
+
+
+def from_sparse(sparse: Any, request: Request) -> Matrix:
+    """Check the indices of a SciPy sparse array, which compiled code will follow blindly."""
+    check_matrix(sparse.shape)
+    limits.check_sparse(sparse.shape, sparse.nnz, request)
+    if hasattr(sparse, "check_format"):
+        sparse.check_format(full_check=True)
+    if request.dense:
+        return Matrix(sparse.toarray(), notes=["Entries that are not stored count as zeros."])
+    return Matrix(sparse if sparse.format in ("csr", "csc") else sparse.tocsr())

@@ -1,0 +1,61 @@
+"""Finds the entries that a method cannot take, and says where in the file they are."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from corutv._files.matrices.matrix import Matrix
+from corutv._typing import Array
+
+_BLOCK_ENTRIES = 2**22
+
+
+def check_complete(matrix: Matrix, name: object) -> None:
+    """Refuse a matrix with a missing or infinite entry."""
+    if found := _first(matrix, lambda values: ~np.isfinite(values)):
+        place, value = found
+        if np.isinf(value):
+            raise _infinite(name, place)
+        raise ValueError(
+            f"{name}: {place} is missing, and factor needs every entry: fill it in, or run "
+            "`corutv rpca`, which estimates missing entries"
+        )
+
+
+def count_missing(matrix: Matrix, name: object) -> int:
+    """Count the NaNs of a dense matrix. Refuse infinity, and a row or column that is all NaN."""
+    if found := _first(matrix, np.isinf):
+        raise _infinite(name, found[0])
+    missing = np.isnan(matrix.values)
+    places = [matrix.locate(int(i), None) for i in np.flatnonzero(missing.all(axis=1))[:1]]
+    places += [matrix.locate(None, int(j)) for j in np.flatnonzero(missing.all(axis=0))[:1]]
+    if places:
+        raise ValueError(
+            f"{name}: all of {places[0]} is missing, so nothing can fill it in: remove it"
+        )
+    return int(np.count_nonzero(missing))
+
+
+def _infinite(name: object, place: str) -> ValueError:
+    return ValueError(f"{name}: {place} is infinite: correct it, or mark it as missing for rpca")
+
+
+def _first(matrix: Matrix, test: Callable[[Array], Array]) -> tuple[str, complex] | None:
+    """Return the place and value of the first entry, row by row, that passes `test`."""
+    values = matrix.values
+    if values.dtype.kind not in "fc":
+        return None
+    if hasattr(values, "tocoo"):
+        if not test(values.data).any():
+            return None
+        entries = values.tocoo()
+        hits = np.flatnonzero(test(entries.data))
+        k = hits[np.lexsort((entries.col[hits], entries.row[hits]))[0]]
+        return matrix.locate(int(entries.row[k]), int(entries.col[k])), entries.data[k]
+    step = max(1, _BLOCK_ENTRIES // values.shape[1])
+    for start in range(0, values.shape[0], step):
+        block = np.asarray(values[start : start + step])
+        if (passed := test(block)).any():
+            i, j = divmod(int(passed.argmax()), block.shape[1])
+            return matrix.locate(start + i, j), block[i, j]
+    return None

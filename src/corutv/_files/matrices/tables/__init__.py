@@ -1,0 +1,1 @@
+"""Formats whose numbers come with labels: delimited text, xlsx and Parquet."""

@@ -1,0 +1,99 @@
+"""Numbers that name rows or columns, such as years and serial numbers, and are not data."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from corutv._files.matrices.tables.cells import Cell, Kind, kind_of, readings, text_of
+from corutv._typing import Array
+
+Verdict: TypeAlias = Literal["yes", "no", "unclear"]
+
+_IDENTIFIER = re.compile(r"(?i:(.*[ _.-])?id|index|row|no\.?|nr\.?|#|unnamed: 0)|.*[a-z]I[dD]")
+_CLOCK = re.compile(r"(?i)year|month|week|day|date|time|timestamp")
+_HEADING = re.compile(r"(?i)(.*[ _.-])?names?|(sample|gene|label|country|region|item|subject)s?")
+
+
+def numbers_in(cells: Sequence[Cell]) -> Array:
+    """Return the values of those cells that are numbers, under either decimal mark."""
+    pairs = (readings(cell) for cell in cells if kind_of(cell) is Kind.NUMBER)
+    return np.array([comma if point is None else point for point, comma in pairs], dtype=float)
+
+
+def are_whole(cells: Sequence[Cell]) -> bool:
+    """Tell whether all cells are written as bare digits."""
+    return all(text_of(cell).isdecimal() for cell in cells)
+
+
+def are_years(cells: Sequence[Cell]) -> bool:
+    """Tell whether the cells are two or more years in order."""
+    if len(cells) < 2 or not are_whole(cells):
+        return False
+    values = numbers_in(cells)
+    return is_ordered(values) and values.min() >= 1700 and values.max() <= 2200
+
+
+def is_counter(cells: Sequence[Cell]) -> bool:
+    """Tell whether the cells count up from 0 or 1."""
+    texts = [text_of(cell) for cell in cells]
+    return any(texts == [str(i + first) for i in range(len(texts))] for first in (0, 1))
+
+
+def is_ordered(values: Array) -> bool:
+    """Tell whether the values strictly rise or strictly fall."""
+    return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
+
+
+def names_rows(name: str, cells: Sequence[Cell]) -> bool:
+    """Tell whether a first column of numbers, called `name`, identifies the rows."""
+    if are_whole(cells) and any(re.fullmatch(r"0\d+", text_of(cell)) for cell in cells):
+        return True
+    if _IDENTIFIER.fullmatch(name):
+        return are_whole(cells)
+    if _CLOCK.fullmatch(name):
+        values = numbers_in(cells)
+        return len(values) == len(cells) > 2 and is_ordered(values)
+    return False
+
+
+def heads_labels(corner: str, labels: Sequence[Cell]) -> bool:
+    """Tell whether the cell above a column of labels is their heading, and not one of them."""
+    if not corner:
+        return all(map(text_of, labels))
+    return any(word.fullmatch(corner) for word in (_HEADING, _IDENTIFIER, _CLOCK))
+
+
+def names_columns(first: Sequence[Cell], below: Sequence[Sequence[Cell]]) -> Verdict:
+    """Judge whether a first row of numbers is a header, by how it differs from the rows below."""
+    values = numbers_in(first)
+    rows = [row for cells in below[:20] if len(row := numbers_in(cells[:200]))]
+    if not rows or len(values) < max(2, len(first)):
+        return "yes" if are_years(first) else "no"
+    body = np.concatenate(rows)
+    if are_years(first):
+        return "yes" if np.mean((body >= 1700) & (body <= 2200)) < 0.5 else "unclear"
+    fractional = np.mean(body != np.round(body))
+    ordered = np.mean([is_ordered(row) for row in rows])
+    if is_counter(first):
+        if np.mean([_is_evenly_spaced(row) for row in rows]) > 0.3 and len(first) > 2:
+            return "no"
+        if len(first) >= 6 or (fractional > 0.5 and len(rows) > 2):
+            return "yes"
+        return "unclear" if len(first) + (values[0] == 0) >= 4 and ordered < 0.6 else "no"
+    # Of eight or more values in random order, one row in 20,000 is sorted.
+    if len(first) >= 8 and is_ordered(values) and ordered < 0.1:
+        return "yes" if len(first) >= 12 or _is_evenly_spaced(values) else "unclear"
+    distinct = len(set(values)) == len(values) >= 3
+    return (
+        "unclear" if distinct and are_whole(first) and fractional > 0.95 and len(rows) > 2 else "no"
+    )
+
+
+def _is_evenly_spaced(values: Array) -> bool:
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(values)
+    return len(steps) > 1 and bool(
+        steps[0] != 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+    )

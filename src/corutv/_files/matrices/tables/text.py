@@ -1,0 +1,160 @@
+"""CSV, TSV and columns of plain text.
+
+The top rows are read cell by cell to find the layout. The rest goes to NumPy's compiled parser
+in blocks, and only a block that it rejects is read cell by cell.
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from corutv._files.matrices import limits
+from corutv._files.matrices.compression import is_compressed, open_bytes
+from corutv._files.matrices.matrix import Matrix
+from corutv._files.matrices.request import FileRefused, Request
+from corutv._files.matrices.tables.body import Body
+from corutv._files.matrices.tables.cells import Row, text_of
+from corutv._files.matrices.tables.decoding import decode_lines
+from corutv._files.matrices.tables.layout import find_layout, take_head
+from corutv._files.matrices.tables.notation import SWAP_MARKS, Notation
+from corutv._files.matrices.tables.splitting import DELIMITERS, find_delimiter, split_rows
+from corutv._files.matrices.wording import quote
+
+_BLOCK_CHARACTERS = 2**20
+_SEP_LINE = re.compile(r'(?i)"?sep=(.)"?[,;\t]*\s*')
+_NOT_TABLES = {
+    r'\s*(\[\s*([\[{]|$)|\{\s*("|$))': "JSON or a printed array",
+    r"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML",
+    r"version https://git-lfs": "a Git LFS pointer",
+}
+
+
+class _Lines:
+    """An iterator of lines that counts them, and can look ahead."""
+
+    def __init__(self, lines: Iterator[str]) -> None:
+        self._lines = lines
+        self.taken = 0
+
+    def __iter__(self) -> Iterator[str]:
+        for line in self._lines:
+            self.taken += 1
+            yield line
+
+    def block(self, characters: int, fewest: int = 1) -> list[str]:
+        block = []
+        for line in self._lines:
+            block.append(line)
+            characters -= len(line)
+            if characters <= 0 and len(block) >= fewest:
+                break
+        self.taken += len(block)
+        return block
+
+    def peek(self, characters: int, fewest: int) -> list[str]:
+        block = self.block(characters, fewest)
+        self._lines, self.taken = chain(block, self._lines), self.taken - len(block)
+        return block
+
+
+def read_text(path: Path, request: Request) -> Matrix:
+    """Read a table from delimited text, which may be compressed."""
+    notes: list[str] = []
+    with open_bytes(path) as stream:
+        lines = _Lines(decode_lines(stream, request.encoding, notes))
+        sample = lines.peek(2**15, (request.header or 0) + 8)
+        if len(sample) < 1000 and not any(map(str.strip, sample)):
+            raise FileRefused("the file is empty but for white space")
+        for pattern, what in _NOT_TABLES.items():
+            if re.match(pattern, sample[0]):
+                raise FileRefused(
+                    f"it is {what}, not a table: line 1 is {quote(sample[0].strip())}"
+                )
+        declared = _SEP_LINE.fullmatch(sample[0])
+        if declared:
+            lines.block(0)
+        delimiter = request.delimiter or (declared[1] if declared else find_delimiter(sample))
+        head = take_head(split_rows(lines, delimiter, lines.taken + 1), request)
+        layout, start = find_layout(head, request, "line", spaced=delimiter == " ")
+        if request.delimiter is None and delimiter != "," and layout.width > 1:
+            name = DELIMITERS.get(delimiter, quote(delimiter))
+            notes.append(f"Cells are separated by {name}s (--delimiter).")
+        body = Body(
+            layout, Notation(request.decimal, "line", wary=delimiter == ";"), request, "line"
+        )
+        body.add_rows(head[start:])
+        size = 0 if is_compressed(path) else path.stat().st_size
+        while block := lines.block(_BLOCK_CHARACTERS):
+            first_line = lines.taken - len(block) + 1
+            if not _add_plain_block(body, block, delimiter, first_line):
+                body.add_rows(_split_block(block, lines, delimiter, first_line))
+            # The stream closes itself once its last line is read.
+            if not stream.closed:
+                _check_projected_size(body, size / stream.tell(), request)
+    matrix = body.finish()
+    matrix.notes[:0] = notes
+    return matrix
+
+
+def _check_projected_size(body: Body, growth: float, request: Request) -> None:
+    """Refuse at once a file that is too large if it goes on as it began."""
+    try:
+        limits.check_dense((int(body.count * growth), len(body.layout.numeric)), float, request)
+    except FileRefused as error:
+        raise FileRefused(f"going by its first lines, about {error}") from error
+
+
+def _split_block(block: list[str], rest: _Lines, delimiter: str, first_line: int) -> list[Row]:
+    """Split a block, and as many more lines as a quoted cell at its end runs on."""
+    source = _Lines(chain(block, rest))
+    rows = []
+    for row in split_rows(source, delimiter, first_line):
+        rows.append(row)
+        if source.taken >= len(block):
+            break
+    return rows
+
+
+def _add_plain_block(body: Body, block: list[str], delimiter: str, first_line: int) -> bool:
+    """Add a block if each of its lines is one row of plainly written numbers; tell if it was."""
+    layout, decimal = body.layout, body.notation.decimal
+    if block[-1].count('"') % 2 or (decimal == "," and delimiter in ".,"):
+        return False
+    if decimal == ",":
+        block = [line.translate(SWAP_MARKS) for line in block]
+    # While the decimal mark is open, anything but whole numbers must go the way that settles it.
+    number = np.int64 if decimal is None else np.float64
+    numeric = set(layout.numeric)
+    runs = [list(run) for _, run in groupby(range(layout.width), numeric.__contains__)]
+    fields: Any = [(str(r[0]), number if r[0] in numeric else object, (len(r),)) for r in runs]
+    try:
+        table = np.loadtxt(
+            block,
+            np.dtype(fields),
+            comments=None,
+            delimiter=None if delimiter == " " else delimiter,
+            quotechar='"',
+            ndmin=1,
+        )
+    except ValueError:
+        return False
+    if len(table) != len(block):
+        return False
+    texts = {
+        j: table[str(run[0])][:, j - run[0]].tolist()
+        for run in runs
+        for j in run
+        if j not in numeric
+    }
+    # NumPy keeps the quotes of a cell that starts with a space.
+    if any(cell.startswith(" ") and '"' in cell for cells in texts.values() for cell in cells):
+        return False
+    if decimal == ",":
+        texts = {j: [text_of(c).translate(SWAP_MARKS) for c in cells] for j, cells in texts.items()}
+    values = np.hstack([table[str(run[0])] for run in runs if run[0] in numeric], dtype=np.float64)
+    body.add_block(values, texts, np.arange(first_line, first_line + len(block)))
+    return True

@@ -1,0 +1,39 @@
+import csv
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from corutv._files.matrices import write_csv
+
+
+def written_label(path, label):
+    write_csv(path, ["name", label], [[label]], np.ones((1, 1)))
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        (_, in_header), (in_row, _) = csv.reader(file)
+    assert in_header == in_row
+    return in_row
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["CNS", "-5", "+1.5e3", "-", "a-b=c", "Köln, Süd", 'a "b"', "a\nb", "a; b", "<b>", "007"],
+)
+def test_ordinary_labels_are_unchanged(tmp_path, label):
+    assert written_label(tmp_path / "a.csv", label) == label
+
+
+@pytest.mark.parametrize("label", ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =1", "\tx", "＝1"])
+def test_formulas_stay_text(tmp_path, label):
+    assert written_label(tmp_path / "a.csv", label) == "'" + label
+
+
+def test_a_formula_after_a_semicolon_stays_text(tmp_path):
+    assert written_label(tmp_path / "a.csv", "a;=1+1") == "a;'=1+1"
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_numbers_round_trip(read, tmp_path, dtype):
+    values = np.random.default_rng(0).lognormal(0, 10, (40_000, 2)).astype(dtype)
+    write_csv(path := tmp_path / "a.csv", None, [], values)
+    assert_array_equal(read(path).values.astype(dtype), values)

@@ -1,0 +1,5 @@
+"""Low-rank approximation: bases, the small core, `svd`, `utv` and their results."""
+
+from corutv._lowrank.results import SVD, UTV
+
+__all__ = ["SVD", "UTV"]

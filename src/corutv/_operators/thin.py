@@ -1,0 +1,142 @@
+"""Threaded, stable linear algebra on thin matrices."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from corutv._kernels import run_parallel, split_range
+from corutv._typing import Array
+
+_FLOPS_PER_THREAD = 1 << 23
+_ROWS_PER_SUM = 1 << 13  # Longer sums continue in double precision.
+
+
+def double(dtype: Any) -> np.dtype:
+    """float64 or complex128, whichever holds `dtype`."""
+    return np.promote_types(dtype, np.float64)
+
+
+def single(dtype: Any) -> np.dtype:
+    """float32 or complex64, whichever is of the same kind as `dtype`."""
+    return np.dtype(np.complex64 if np.dtype(dtype).kind == "c" else np.float32)
+
+
+def epsilon(dtype: Any) -> float:
+    """The spacing of numbers near 1."""
+    return float(np.finfo(dtype).eps)
+
+
+def adjoint(matrix: Array) -> Array:
+    """The conjugate transpose; a view if the matrix is real."""
+    return matrix.conj().T if matrix.dtype.kind == "c" else matrix.T
+
+
+def squared_norm(matrix: Array) -> float:
+    """‖matrix‖²_F, summed in double precision."""
+    flat = matrix.ravel("K").astype(double(matrix.dtype), copy=False)
+    return float(np.vdot(flat, flat).real)
+
+
+def gaussian(rng: np.random.Generator, shape: tuple[int, int], dtype: Any) -> Array:
+    """A real Gaussian test matrix. One seed gives the same one in every dtype."""
+    return rng.standard_normal(shape).astype(dtype, copy=False)
+
+
+def row_shares(rows: int, flops_per_row: int) -> list[slice]:
+    """Rows for each thread that has enough to do."""
+    return split_range(rows, multiple=16, least=_FLOPS_PER_THREAD // max(flops_per_row, 1))
+
+
+def inner(left: Array, right: Array) -> Array:
+    """leftᴴ · right for two tall matrices, in double precision."""
+    shape = left.shape[1], right.shape[1]
+
+    def partial_sum(share: slice) -> Array:
+        total = np.zeros(shape, double(left.dtype))
+        for start in range(share.start, share.stop, _ROWS_PER_SUM):
+            rows = slice(start, min(start + _ROWS_PER_SUM, share.stop))
+            total += adjoint(left[rows]) @ right[rows]
+        return total
+
+    first, *others = run_parallel(partial_sum, row_shares(len(left), 2 * shape[0] * shape[1]))
+    return sum(others, first)
+
+
+def times(tall: Array, small: Array, out: Array | None = None) -> Array:
+    """tall · small, in the precision of `tall`."""
+    small = small.astype(tall.dtype, copy=False)
+    result = np.empty((len(tall), small.shape[1]), tall.dtype) if out is None else out
+    shares = row_shares(len(tall), 2 * small.size)
+    run_parallel(lambda rows: np.matmul(tall[rows], small, out=result[rows]), shares)
+    return result
+
+
+def small_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """matrix = left · diag(values) · rightᴴ."""
+    try:
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:  # Divide and conquer fails now and then; QR iteration is safer.
+        left, values, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return left, values, adjoint(right)
+
+
+class ThinQR(NamedTuple):
+    """Y = Q·R with Q = base · mix, left unformed because a rotation usually follows."""
+
+    base: Array
+    mix: Array
+    R: Array
+
+    def orthonormal(self) -> Array:
+        """Q itself."""
+        return times(self.base, self.mix)
+
+
+def _cholesky(tall: Array) -> tuple[Array, Array, float] | None:
+    """R with RᴴR = tallᴴtall, its inverse, and the norm of that inverse for unit columns."""
+    gram = inner(tall, tall)
+    norms = np.sqrt(gram.diagonal().real)
+    if not (np.isfinite(norms).all() and norms.min() ** 2 > np.finfo(tall.dtype).tiny * 2.0**40):
+        return None
+    potrf, trtri = scipy.linalg.get_lapack_funcs(("potrf", "trtri"), (gram,))
+    triangle, failed = potrf(gram / norms / norms[:, None])
+    if failed:
+        return None
+    inverse = trtri(triangle)[0]
+    sizes = abs(inverse)
+    growth = np.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max())
+    return triangle * norms, inverse / norms[:, None], float(growth)
+
+
+def thin_qr(tall: Array) -> ThinQR:
+    """A QR factorization that is orthonormal and backward stable whatever the rank.
+
+    Cholesky QR runs at the speed of GEMM and loses orthogonality as eps·cond², where cond ignores
+    the scale of the columns. So it is used once or twice where cond allows, and Householder QR
+    otherwise.
+    """
+    first = _cholesky(tall) if len(tall) >= 2 * tall.shape[1] else None
+    if first is not None:
+        triangle, inverse, growth = first
+        if growth < 8:
+            return ThinQR(tall, inverse, triangle)
+        if growth**2 * epsilon(tall.dtype) < 1e-2:
+            base = _solve_triangle(tall, triangle)
+            second = _cholesky(base)
+            if second is not None and second[2] < 8:
+                return ThinQR(base, second[1], second[0] @ triangle)
+    base, triangle = scipy.linalg.qr(tall, mode="economic", check_finite=False)
+    precise = double(tall.dtype)
+    return ThinQR(base, np.eye(len(triangle), dtype=precise), triangle.astype(precise))
+
+
+def _solve_triangle(tall: Array, triangle: Array) -> Array:
+    """tall · triangle⁻¹ by substitution; multiplying by the inverse is not backward stable."""
+    (trsm,) = scipy.linalg.get_blas_funcs(("trsm",), (tall,))
+    return np.asarray(trsm(1, triangle.astype(tall.dtype), tall, side=1))
+
+
+def orthonormalize(tall: Array) -> Array:
+    """An orthonormal basis whose leading columns span those of `tall`."""
+    return thin_qr(tall).orthonormal()

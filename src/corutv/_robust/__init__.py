@@ -1,0 +1,5 @@
+"""Robust PCA: the ALM loop, thresholding, dense noise and new rows."""
+
+from corutv._robust.result import RPCA
+
+__all__ = ["RPCA"]

@@ -13,8 +13,11 @@ from corutv._files.matrices.tables.body import Body
 A = np.random.default_rng(0).normal(size=(1200, 3))
 
 
-@pytest.fixture(autouse=True)
-def _short_blocks(monkeypatch):
+@pytest.fixture(autouse=True, params=["numpy", "pyarrow"])
+def _short_blocks_with_each_parser(request, monkeypatch):
+    pytest.importorskip(request.param)
+    fewest = 1 if request.param == "pyarrow" else np.inf
+    monkeypatch.setattr("corutv._files.matrices.tables.blocks._FEWEST_ARROW_LINES", fewest)
     monkeypatch.setattr("corutv._files.matrices.tables.text._BLOCK_CHARACTERS", 500)
 
 
@@ -62,6 +65,21 @@ def test_late_gaps_and_late_errors_keep_their_line(parse):
         parse(written(rows))
 
 
+@pytest.mark.parametrize("cell", ["1_0", "1.5.2", "1 2", "1e", "--1", "0x10", "1.5 kg"])
+def test_a_late_typing_error_is_not_read_as_a_number(parse, cell):
+    rows = labelled(A)
+    rows[900][2] = cell
+    with pytest.raises(ValueError, match=r"line 902.*is not a number"):
+        parse(written(rows))
+
+
+def test_late_rows_without_numbers_are_skipped(parse):
+    rows = labelled(A)
+    rows[700:700] = [["", "", "", ""]]
+    rows[900:900] = [["Second half", "", "", ""]]
+    assert_array_equal(parse(written(rows)).values, A)
+
+
 def test_the_decimal_mark_may_show_late(parse):
     rows = labelled(np.ones((1200, 3), int))
     rows[1000][1:] = ["1.234", "1", "1"]
@@ -82,7 +100,8 @@ def test_columns_may_start_late(parse):
     assert matrix.row_name(1100) == "r1100 / remark"
 
 
-def test_too_long_a_file_is_refused_by_its_first_lines(parse, small_machine):
+def test_too_long_a_file_is_refused_by_its_first_lines(parse, small_machine, monkeypatch):
+    monkeypatch.setattr("corutv._files.matrices.tables.text._BLOCK_CHARACTERS", 2**18)
     text = "1.5,2.5,3.5,4.5\n" * 500_000
     with pytest.raises(ValueError, match=r"going by its first lines.*above the limit of 6 MB"):
         parse(text)

@@ -43,7 +43,7 @@ _MISSING = {
 }
 _WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf, "∞": math.inf}
 _CURRENCY = "$€£¥₹₩₽₺₪"
-_PLAIN = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
+_PLAIN = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
 _DRESSED = re.compile(
     rf"(?P<sign>[-+]?) ?[{_CURRENCY}]? ?(?P<inner>[-+]?)"
     r"(?P<digits>[\d.](?:[\d.,' ]*[\d.])?)(?:[ed](?P<exponent>[-+]?\d{1,4}))?"

@@ -88,7 +88,7 @@ def find_layout(head: list[Row], request: Request, word: str, spaced: bool) -> t
     notes = list(header.notes)
     first = next(j for j in range(width) if kinds[j] is not Kind.BLANK)
     if request.label_columns is None and kinds[first] is Kind.NUMBER and len(numeric) > 1:
-        cells = [row.cells[first] for row in body if kind_of(row.cells[first]) is Kind.NUMBER]
+        cells = tuple(r.cells[first] for r in body if kind_of(r.cells[first]) is Kind.NUMBER)
         if _is_index(first, cells, header):
             kinds[first] = Kind.TEXT
         elif len(cells) > 4 and (indices.is_counter(cells) or indices.are_years(cells)):
@@ -158,7 +158,7 @@ def _units(columns: list[tuple[Cell, ...]], request: Request) -> dict[int, str]:
     return units
 
 
-def _is_index(column: int, cells: list[Cell], header: Header) -> bool:
+def _is_index(column: int, cells: tuple[Cell, ...], header: Header) -> bool:
     """pandas and R leave the name above their row names blank, or leave it out."""
     if header.names is None:
         return indices.names_rows("", cells)

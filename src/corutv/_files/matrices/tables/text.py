@@ -1,14 +1,13 @@
 """CSV, TSV and columns of plain text.
 
-The top rows are read cell by cell to find the layout. The rest goes to NumPy's compiled parser
+The top rows are read cell by cell to find the layout. The rest goes to a compiled parser
 in blocks, and only a block that it rejects is read cell by cell.
 """
 
 import re
 from collections.abc import Iterator
-from itertools import chain, groupby
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,11 +15,12 @@ from corutv._files.matrices import limits
 from corutv._files.matrices.compression import is_compressed, open_bytes
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import FileRefused, Request
+from corutv._files.matrices.tables.blocks import parse_block
 from corutv._files.matrices.tables.body import Body
-from corutv._files.matrices.tables.cells import Row, text_of
+from corutv._files.matrices.tables.cells import Row
 from corutv._files.matrices.tables.decoding import decode_lines
 from corutv._files.matrices.tables.layout import find_layout, take_head
-from corutv._files.matrices.tables.notation import SWAP_MARKS, Notation
+from corutv._files.matrices.tables.notation import Notation
 from corutv._files.matrices.tables.splitting import DELIMITERS, find_delimiter, split_rows
 from corutv._files.matrices.wording import quote
 
@@ -90,7 +90,9 @@ def read_text(path: Path, request: Request) -> Matrix:
         size = 0 if is_compressed(path) else path.stat().st_size
         while block := lines.block(_BLOCK_CHARACTERS):
             first_line = lines.taken - len(block) + 1
-            if not _add_plain_block(body, block, delimiter, first_line):
+            if parsed := parse_block(block, delimiter, layout, body.notation):
+                body.add_block(*parsed, first_line + np.arange(len(block)))
+            else:
                 body.add_rows(_split_block(block, lines, delimiter, first_line))
             # The stream closes itself once its last line is read.
             if not stream.closed:
@@ -117,44 +119,3 @@ def _split_block(block: list[str], rest: _Lines, delimiter: str, first_line: int
         if source.taken >= len(block):
             break
     return rows
-
-
-def _add_plain_block(body: Body, block: list[str], delimiter: str, first_line: int) -> bool:
-    """Add a block if each of its lines is one row of plainly written numbers; tell if it was."""
-    layout, decimal = body.layout, body.notation.decimal
-    if block[-1].count('"') % 2 or (decimal == "," and delimiter in ".,"):
-        return False
-    if decimal == ",":
-        block = [line.translate(SWAP_MARKS) for line in block]
-    # While the decimal mark is open, anything but whole numbers must go the way that settles it.
-    number = np.int64 if decimal is None else np.float64
-    numeric = set(layout.numeric)
-    runs = [list(run) for _, run in groupby(range(layout.width), numeric.__contains__)]
-    fields: Any = [(str(r[0]), number if r[0] in numeric else object, (len(r),)) for r in runs]
-    try:
-        table = np.loadtxt(
-            block,
-            np.dtype(fields),
-            comments=None,
-            delimiter=None if delimiter == " " else delimiter,
-            quotechar='"',
-            ndmin=1,
-        )
-    except ValueError:
-        return False
-    if len(table) != len(block):
-        return False
-    texts = {
-        j: table[str(run[0])][:, j - run[0]].tolist()
-        for run in runs
-        for j in run
-        if j not in numeric
-    }
-    # NumPy keeps the quotes of a cell that starts with a space.
-    if any(cell.startswith(" ") and '"' in cell for cells in texts.values() for cell in cells):
-        return False
-    if decimal == ",":
-        texts = {j: [text_of(c).translate(SWAP_MARKS) for c in cells] for j, cells in texts.items()}
-    values = np.hstack([table[str(run[0])] for run in runs if run[0] in numeric], dtype=np.float64)
-    body.add_block(values, texts, np.arange(first_line, first_line + len(block)))
-    return True

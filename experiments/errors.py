@@ -85,7 +85,9 @@ class Errors:
             size = {"SOR-SVD": 9, "TSR-SVD": 6}.get(method, 3)
             look = {"color": COLOURS[method], "ms": size, "zorder": 12 - size}
             excess = np.maximum(ratios[:, norm] - 1, 1e-4)
-            axes.semilogy(self.ells, excess, STYLES.get(q, "-"), label=_label(method, q), **look)
+            axes.semilogy(
+                self.ells, excess, "-" if q is None else STYLES[q], label=_label(method, q), **look
+            )
 
 
 def compare(run: Run) -> None:

@@ -50,6 +50,8 @@ class Run:
         if self.quick:
             figure.set_layout_engine("none")  # Laying out takes longer than the arithmetic.
         figure.savefig(path, dpi=40 if self.quick else 100)
-        # A palette makes the file a third of the size.
+        # A palette keeps the files small enough for the docs.
         with Image.open(path) as picture:
-            picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path)
+            picture.convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE).save(
+                path, optimize=True
+            )

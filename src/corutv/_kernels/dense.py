@@ -174,7 +174,9 @@ def _sweep_rows(
             _pack(patch, corner, stride, lines, length, line_shift, entry_shift, scale, shifted)
             if measure:
                 energy += _sum_of_squares(patch)
-            out, thin = (current, at(x, left * width)) if forward else (at(z, left * width), current)
+            out, thin = (
+                (current, at(x, left * width)) if forward else (at(z, left * width), current)
+            )
             _multiply_patch(out, patch, thin, width, lanes, fortran == forward, upcoming, fetched)
     return energy
 

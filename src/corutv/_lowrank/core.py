@@ -3,14 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from corutv._operators.thin import small_svd
 from corutv._typing import Array
-
-
-def diagonalize(core: Array, rank: int) -> tuple[Array, Array, Array]:
-    """The best approximation of this rank, as left · diagonal · rightᴴ."""
-    left, values, right = small_svd(core)
-    return left[:, :rank], np.diag(values[:rank]).astype(core.dtype), right[:, :rank]
 
 
 def triangularize(core: Array, form: str) -> tuple[Array, Array, Array]:

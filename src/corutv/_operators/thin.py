@@ -140,3 +140,9 @@ def _solve_triangle(tall: Array, triangle: Array) -> Array:
 def orthonormalize(tall: Array) -> Array:
     """An orthonormal basis whose leading columns span those of `tall`."""
     return thin_qr(tall).orthonormal()
+
+
+def singular_values(matrix: Array) -> Array:
+    """The singular values of a tall or small matrix, in double precision."""
+    core = thin_qr(matrix).R if len(matrix) > 2 * matrix.shape[1] else matrix
+    return np.asarray(np.linalg.svd(core, compute_uv=False), float)

@@ -1,0 +1,217 @@
+"""`svd` and `utv`: one algorithm, two ways to factor its core."""
+
+from typing import Any
+
+import numpy as np
+
+from corutv._arguments import (
+    check_callback,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_positive,
+    check_rank,
+    check_rng,
+)
+from corutv._kernels import own_threads
+from corutv._lowrank.adaptive import Compression, compress
+from corutv._lowrank.factors import Factors, finish
+from corutv._lowrank.fixed import fixed_scheme, one_pass
+from corutv._lowrank.goal import Goal
+from corutv._lowrank.results import SVD, UTV
+from corutv._operators import Operator, as_operator
+from corutv._operators.stream import StreamOperator
+from corutv._operators.thin import adjoint, epsilon
+from corutv._reporting import Callback, warn_unconverged
+from corutv._typing import Seed
+
+
+def svd(
+    A: Any,
+    rank: int | None = None,
+    *,
+    tol: float | None = None,
+    accuracy: float = 1e-4,
+    oversample: int | None = None,
+    power_iters: int | None = None,
+    center: bool = False,
+    callback: Callback | None = None,
+    rng: Seed = None,
+) -> SVD:
+    """Truncated singular value decomposition, A ≈ U @ diag(s) @ Vh.
+
+    Parameters
+    ----------
+    A : matrix of shape (m, n)
+        A NumPy array or memmap, SciPy sparse matrix or `LinearOperator`, pandas or Polars frame,
+        h5py, Zarr or Dask array, an array of another Array API library, or an iterator of row
+        blocks. Real or complex. It is never modified.
+    rank : int, optional
+        The number of singular values. With `tol`, the most that may be used.
+    tol : float, optional
+        The relative Frobenius error to reach, between 0 and 1. About the smallest rank that reaches
+        it is found.
+    accuracy : float
+        Iterate until each kept singular value is this accurate relative to itself, or is at
+        rounding level. Not used under a fixed scheme.
+    oversample : int, optional
+        Columns carried beyond the rank: in every pass of a fixed scheme (10 by default), otherwise
+        in the last pass.
+    power_iters : int, optional
+        A number q selects the paper's fixed scheme, which makes q + 1 passes with `rank +
+        oversample` columns and does not check its accuracy. An iterator is always read with q = 0.
+    center : bool
+        Subtract the column means, without forming the centred matrix.
+    callback : callable, optional
+        Called with a `Progress` after each iteration.
+    rng : int or numpy.random.Generator, optional
+        The source of the random start.
+
+    Returns
+    -------
+    SVD
+        Unpacks as `U, s, Vh`. The dtype is that of A, or float64 for integers and booleans.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `accuracy` or `tol` was not reached.
+
+    Examples
+    --------
+    >>> import numpy as np, corutv
+    >>> U, s, Vh = corutv.svd(np.diag([3.0, 2.0, 1.0]), 2)
+    >>> s.round(12)
+    array([3., 2.])
+    """
+    operator, factors, facts = _factor(
+        A, rank, tol, accuracy, oversample, power_iters, None, center, callback, rng
+    )
+    parts = factors.U, factors.core.diagonal().real.copy(), adjoint(factors.V)
+    return SVD(*map(operator.export, parts), **facts)
+
+
+def utv(
+    A: Any,
+    rank: int | None = None,
+    *,
+    tol: float | None = None,
+    accuracy: float = 1e-4,
+    oversample: int | None = None,
+    power_iters: int | None = None,
+    form: str = "upper",
+    center: bool = False,
+    callback: Callback | None = None,
+    rng: Seed = None,
+) -> UTV:
+    """Compressed randomized UTV decomposition, A ≈ U @ T @ V.conj().T with T triangular.
+
+    T is the pivoted QR factor of the compressed matrix, as in the paper, when that matrix has
+    exactly `rank` columns (`oversample=0`). When it has more, it is cut by its SVD, which errs
+    least and leaves T diagonal.
+
+    Parameters
+    ----------
+    A, rank, tol, accuracy, oversample, power_iters, center, callback, rng
+        As in `svd`.
+    form : {"upper", "lower"}
+        The triangle that T occupies: a URV or a ULV decomposition.
+
+    Returns
+    -------
+    UTV
+        Unpacks as `U, T, V`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `accuracy` or `tol` was not reached.
+    """
+    form = check_choice("form", form, ("upper", "lower"))
+    operator, factors, facts = _factor(
+        A, rank, tol, accuracy, oversample, power_iters, form, center, callback, rng
+    )
+    return UTV(*map(operator.export, factors[:3]), form=form, **facts)
+
+
+def _factor(
+    A: Any,
+    rank: int | None,
+    tol: float | None,
+    accuracy: float,
+    oversample: int | None,
+    power_iters: int | None,
+    form: str | None,
+    center: bool,
+    callback: Callback | None,
+    rng: Seed,
+) -> tuple[Operator, Factors, dict[str, Any]]:
+    if rank is None and tol is None:
+        raise ValueError("give rank, the number of components, or tol, the relative error to reach")
+    rank = None if rank is None else check_integer("rank", rank, 1)
+    tol = None if tol is None else check_positive("tol", tol, below=1)
+    accuracy = check_positive("accuracy", accuracy, below=1)
+    oversample = None if oversample is None else check_integer("oversample", oversample, 0)
+    power_iters = None if power_iters is None else check_integer("power_iters", power_iters, 0)
+    center = check_flag("center", center)
+    check_callback(callback)
+    generator = check_rng(rng)
+
+    operator = as_operator(A)
+    streamed = isinstance(operator, StreamOperator)
+    if streamed:
+        _check_stream(rank, power_iters, operator.shape[1])
+    elif rank is not None:
+        check_rank("rank", rank, operator.original_shape)
+    goal = Goal(rank or min(operator.shape), tol, accuracy, epsilon(operator.dtype), callback)
+
+    with own_threads(), np.errstate(under="ignore"):
+        if center:
+            operator.center()
+        if streamed:
+            compression = one_pass(operator, goal, oversample, generator)
+        elif power_iters is not None:
+            compression = fixed_scheme(operator, goal, oversample, power_iters, generator)
+        else:
+            compression = compress(operator, goal, oversample, generator)
+        factors = finish(operator, goal, compression, form)
+
+    mean = None if operator.mean is None else operator.export(operator.mean.astype(operator.dtype))
+    converged = _verdict(goal, compression, factors, operator.passes)
+    facts = {"error": factors.error, "passes": operator.passes, "converged": converged}
+    return operator, factors, facts | {"mean": mean}
+
+
+def _check_stream(rank: int | None, power_iters: int | None, width: int) -> None:
+    if rank is None:
+        raise ValueError(
+            "an iterator is read once, so its basis cannot grow until tol is met: "
+            "give rank as well, the most that may be used"
+        )
+    if rank > width:
+        raise ValueError(
+            f"rank={rank} exceeds the {width} columns of A: use rank from 1 to {width}"
+        )
+    if power_iters:
+        raise ValueError(
+            f"power_iters={power_iters} needs {power_iters + 1} passes, but an iterator is read "
+            "once: leave it out, or pass an array on disk"
+        )
+
+
+def _verdict(goal: Goal, compression: Compression, factors: Factors, passes: int) -> bool | None:
+    """The result's `converged`, with a warning for whatever was missed."""
+    rank = len(factors.core)
+    if goal.tol is not None and factors.error > goal.tol:
+        at_rounding = factors.error < 32 * goal.epsilon
+        remedy = "that is rounding level, so raise tol" if at_rounding else "raise rank or tol"
+        warn_unconverged(
+            f"the error at rank {rank} is {factors.error:.3g}, above tol={goal.tol:g}: {remedy}"
+        )
+        return None if compression.converged is None else False
+    if compression.converged is False:
+        warn_unconverged(
+            f"the singular values did not reach accuracy={goal.accuracy:g} in {passes} passes: "
+            "the spectrum is very flat at this rank, so raise accuracy to a larger number"
+        )
+    return compression.converged

@@ -1,0 +1,67 @@
+"""From a projection of A to finished factors."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from corutv._lowrank.adaptive import Compression
+from corutv._lowrank.core import column_phases, rephase, triangularize
+from corutv._lowrank.goal import Goal
+from corutv._operators import Operator
+from corutv._operators.thin import adjoint, small_svd, thin_qr, times
+from corutv._typing import Array
+
+
+class Factors(NamedTuple):
+    """A ≈ U · core · Vᴴ in the caller's orientation and scale."""
+
+    U: Any
+    core: Array
+    V: Array
+    error: float
+
+
+def finish(operator: Operator, goal: Goal, compression: Compression, form: str | None) -> Factors:
+    """Cut the core to the rank that is wanted and make it triangular, or diagonal without `form`."""
+    (left, core, W, missed, _), short = compression.projection, compression.x
+    assert left is not None
+    if W is not None:
+        # With AᴴQ₁ = Q₂R₂, the paper's core Q₁ᴴAQ₂ is R₂ᴴ: it needs no pass of its own.
+        qr = thin_qr(W)
+        core, short = adjoint(qr.R), qr.orthonormal()
+    assert short is not None
+    if operator.transposed:
+        core = core.T
+
+    u_mix, values, v_mix = small_svd(core)
+    squares = values**2
+    rank = goal.wanted(squares, missed) or len(values)
+    energy = float(squares.sum()) + missed.energy
+    error = math.sqrt((float(squares[rank:].sum()) + missed.energy) / energy) if energy else 0.0
+    if form is not None and core.shape == (rank, rank):
+        u_mix, core, v_mix = triangularize(core, form)
+    else:
+        # Of all triangles of this rank within the core, the SVD's diagonal one errs least.
+        u_mix, core, v_mix = u_mix[:, :rank], np.diag(values[:rank]), v_mix[:, :rank]
+
+    if operator.transposed:
+        V = operator.assemble(left, v_mix.conj()).conj()
+        phases = column_phases(V)
+        U = times(short.conj(), u_mix * phases).astype(operator.dtype, copy=False)
+    else:
+        V = times(short, v_mix).astype(operator.dtype, copy=False)
+        phases = column_phases(V)
+        U = operator.assemble(left, u_mix * phases)
+    V *= phases
+    return Factors(U, _unscaled(rephase(core, phases), operator), V, error)
+
+
+def _unscaled(core: Array, operator: Operator) -> Array:
+    with np.errstate(over="ignore", under="ignore"):
+        result = (core / operator.adjustment.scale).astype(operator.dtype)
+    if not np.isfinite(result).all():
+        raise ValueError(
+            f"the largest singular value of A overflows {operator.dtype}: divide A by a constant"
+        )
+    return result

@@ -1,0 +1,158 @@
+"""Running block Lanczos until the singular values are accurate, and no longer."""
+
+import enum
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from corutv._lowrank import plan
+from corutv._lowrank.goal import Goal, estimate_errors
+from corutv._lowrank.lanczos import Lanczos, Ritz
+from corutv._operators import Operator
+from corutv._operators.block import Residual
+from corutv._operators.thin import epsilon
+from corutv._typing import Array
+
+_MOST_RESTARTS = 200
+_MARGIN = 8  # Ritz values beyond the rank, the last of which stands for the rest of the spectrum.
+
+
+class Outcome(enum.Enum):
+    """Why a search for a basis ended."""
+
+    CONVERGED = enum.auto()
+    IMPRECISE = enum.auto()  # Rounding in AᴴA hides values that are wanted.
+    CROWDED = enum.auto()  # A value may be repeated more often than the block is wide.
+    COSTLY = enum.auto()  # The Gram matrix is cheaper from here.
+    STALLED = enum.auto()
+
+
+class Basis(NamedTuple):
+    """Approximate leading right singular vectors, not yet orthonormal."""
+
+    outcome: Outcome
+    vectors: Array
+    rank: int
+
+
+def spare_columns(rank: int, spare: int | None) -> int:
+    """How many columns the last pass carries; by default those that vectors would pad anyway."""
+    return -(-(rank + 2) // 8) * 8 if spare is None else rank + spare
+
+
+def least_error(values: Array, noise: Array, rank: int, rest: Residual) -> float:
+    """A lower estimate of the squared error at this rank; `rest` is the energy beyond `values`."""
+    seen = float(np.maximum(values[rank:] - 4 * noise[rank:], 0).sum())
+    return max(seen, float(values[rank:].sum()) + rest.energy - 16 * rest.doubt)
+
+
+class _Monitor:
+    """Judges each set of Ritz pairs against the goal."""
+
+    def __init__(self, lanczos: Lanczos, goal: Goal) -> None:
+        self.lanczos, self.goal = lanczos, goal
+        self.rank = goal.rank
+        self.estimate = math.inf
+        self.steps_left = 1.0
+        self._previous = np.zeros(0)
+
+    def rest(self) -> Residual:
+        """The share of the energy that lies outside the basis."""
+        if not self.lanczos.operator.knows_energy:
+            return Residual(0.0, 0.0)
+        return Residual(1 - self.lanczos.trace(), 8 * epsilon(self.lanczos.dtype))
+
+    def ready(self) -> bool:
+        """Whether the basis can hold the answer, so that the eigenproblem is worth solving."""
+        goal, enough = self.goal, self.lanczos.size >= self.goal.rank + _MARGIN
+        return enough or (goal.tol is not None and self.rest().energy < goal.tol**2)
+
+    def judge(self, ritz: Ritz) -> Outcome | None:
+        """The outcome, or None to go on."""
+        goal, rest = self.goal, self.rest()
+        previous, self._previous = self._previous, ritz.values
+        self.rank = rank = goal.wanted(ritz.values, rest) or len(ritz.values)
+        if rank + _MARGIN > len(ritz.values):
+            return None
+        values, noise = ritz.values[:rank], ritz.noise[:rank]
+        # The newest block has hardly begun to converge, so its values say nothing yet.
+        grown = max(1, len(ritz.values) - self.lanczos.width)
+        if (values[:grown] <= 4 * noise[:grown]).any():
+            return Outcome.IMPRECISE
+        if (values <= noise).any():
+            return None
+        edge = max(ritz.values[rank + _MARGIN - 1], 0)
+        changes = np.ones(rank)
+        changes[: len(previous)] = 1 - np.sqrt(
+            np.maximum(previous[:rank], 0) / values[: len(previous)]
+        )
+        # Residuals at rounding level cannot fall further; `resolves` judges those.
+        residuals = np.maximum(ritz.residuals[:rank] - noise, 0) / values
+        # Two more half steps follow, and each damps an error that is spread over [0, edge].
+        errors = estimate_errors(residuals, edge / values, changes, (edge / values) ** 2 / 4)
+        self.estimate = float(errors.max())
+        shortfall = float((errors / goal.tolerances(values)).max())
+        # Each step gains about exp(4·√gap), the rate of a Chebyshev polynomial.
+        gap = max(1 - edge / values[-1], 1e-4)
+        self.steps_left = math.log(max(shortfall, 1)) / (4 * math.sqrt(gap))
+        tail = least_error(ritz.values, ritz.noise, rank, rest)
+        if shortfall > 1 or not goal.near_best(2 * float(errors @ values), tail, 1):
+            return None
+        if not goal.resolves(values, noise, tail, 1):
+            return Outcome.IMPRECISE
+        return Outcome.CROWDED if self._crowded(ritz.values, edge) else Outcome.CONVERGED
+
+    def _crowded(self, values: Array, edge: float) -> bool:
+        """Whether a block's worth of values nearly coincide, so that more copies may be unseen.
+
+        A Krylov space holds only `width` vectors of one eigenspace. Unseen copies matter if they
+        would displace a smaller value.
+        """
+        span, rank = self.lanczos.width - 3, self.rank
+        if self.lanczos.width >= rank:
+            return False
+        count = min(rank, len(values) - span)
+        first, last = values[:count], values[span : span + count]
+        matters = first > values[rank - 1] * (1 + self.goal.accuracy)
+        return bool((matters & (first - last < 0.03 * (last - edge))).any())
+
+
+def krylov_basis(
+    operator: Operator,
+    goal: Goal,
+    dtype: np.dtype,
+    width: int,
+    spare: int | None,
+    rng: np.random.Generator,
+) -> Basis:
+    """Grow a Krylov space by fused sweeps in this precision."""
+    lanczos = Lanczos(operator, dtype, width, rng)
+    monitor = _Monitor(lanczos, goal)
+    restarts, spent, unchecked = 0, 0.0, 0.0
+    outcome: Outcome | None = None
+    while outcome is None:
+        lanczos.step()
+        size, rank = lanczos.size, min(monitor.rank, lanczos.size)
+        step = plan.step_price(operator, width, size)
+        spent, unchecked = spent + step, unchecked + step
+        full = size + width > plan.capacity(rank, width)
+        # Solve the eigenproblem when that may well end the search, or is cheap beside the sweeps.
+        due = unchecked >= min(monitor.steps_left * step / 2, 4 * plan.eigen_price(size, size))
+        if full or (due and monitor.ready()):
+            ritz, unchecked = lanczos.ritz(), 0.0
+            outcome = monitor.judge(ritz)
+            rank = min(monitor.rank, size)
+        goal.report(rank, monitor.estimate if math.isfinite(monitor.estimate) else math.nan)
+        if outcome is not None:
+            break
+        gram = plan.gram_price(operator, rank)
+        ahead = monitor.steps_left * step - unchecked
+        if size + 2 * width > operator.shape[1] or ahead > gram or spent > 2 * gram + ahead:
+            return Basis(Outcome.COSTLY, np.empty((operator.shape[1], 0)), rank)
+        if full and restarts == _MOST_RESTARTS:
+            outcome = Outcome.STALLED
+        elif full:
+            lanczos.restart(ritz, min(size, rank + max(rank // 2, 2 * width)))
+            restarts += 1
+    return Basis(outcome, lanczos.powered(ritz, min(size, spare_columns(rank, spare))), rank)

@@ -1,0 +1,49 @@
+"""Rough prices of the ways to a basis, so that the cheapest is tried first.
+
+Prices are in operations at the rate of a large GEMM. They need to be right only within a factor
+of two or so, since near a crossover either way is about as good.
+"""
+
+from corutv._operators import Operator
+
+_INTERPRETER = 4e7  # The Python in one iteration.
+_WIDTHS = (8, 16, 32, 64, 128, 256, 512)
+_LARGEST_GRAM = 12_000  # Beyond this, its memory matters more than its price.
+
+
+def eigen_price(size: int, count: int) -> float:
+    """The leading `count` eigenpairs of a Hermitian matrix; most of it runs at BLAS-2 speed."""
+    return size**2 * (3000 + 8.0 * size + 25 * min(count, size / 2))
+
+
+def gram_price(operator: Operator, rank: int) -> float:
+    """Forming and solving AᴴA."""
+    n, costs = operator.shape[1], operator.costs
+    return (
+        max(costs.gram, costs.read) + eigen_price(n, rank) if n <= _LARGEST_GRAM else float("inf")
+    )
+
+
+def step_price(operator: Operator, width: int, size: int) -> float:
+    """One Lanczos step on a basis of `size` vectors."""
+    costs = operator.costs
+    orthogonalization = 16.0 * operator.shape[1] * width * (size + 8 * width)
+    return max(costs.read, costs.column * width) + orthogonalization + _INTERPRETER
+
+
+def capacity(rank: int, width: int) -> int:
+    """How large the Lanczos basis grows before it restarts."""
+    return max(3 * rank + 4 * width, 10 * width)
+
+
+def krylov_plan(operator: Operator, rank: int) -> tuple[int, float]:
+    """The best block width, and the price of converging on a slowly decaying spectrum."""
+
+    def price(width: int) -> float:
+        steps = 3 + (16 + 2.6 * rank) / width
+        size = int(steps * width)
+        return steps * step_price(operator, width, size // 2) + 2 * eigen_price(size, size)
+
+    # A block much narrower than the rank would mistake a smooth spectrum for repeated values.
+    width = min((w for w in _WIDTHS if 10 * w >= rank or w == _WIDTHS[-1]), key=price)
+    return width, price(width)

@@ -1,0 +1,82 @@
+"""Turning data frames, nested lists and masked arrays into plain NumPy arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from corutv._arguments import check_shape
+from corutv._operators.block import floating
+from corutv._operators.namespaces import is_foreign, library_of, to_numpy
+from corutv._typing import Array
+
+
+def is_sparse(data: object) -> bool:
+    """Whether `data` is a SciPy sparse matrix or array."""
+    return hasattr(data, "tocsr") and hasattr(data, "format")
+
+
+def as_matrix(data: Any, name: str) -> Array:
+    """`data` as a numeric 2-D array, without a copy where possible. Missing cells become NaN."""
+    if library_of(data) == "polars" and hasattr(data, "collect_schema"):
+        array = _from_polars(data, name)
+    elif hasattr(data, "columns") and hasattr(data, "iloc"):
+        array = _from_pandas(data, name)
+    elif isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
+        array = data.astype(floating(data.dtype, name)).filled(np.nan)
+    elif is_foreign(data):
+        array = to_numpy(data)
+    else:
+        array = _from_anything(data, name)
+    floating(array.dtype, name)
+    check_shape(name, array.shape)
+    return np.asarray(array)
+
+
+def _from_anything(data: Any, name: str) -> Array:
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a matrix; are its rows of one length? {error}") from error
+    if array.ndim == 0 and array.dtype.kind in "OSU":
+        raise TypeError(f"{name} must be a matrix of numbers, got a {type(data).__name__}")
+    if array.dtype != object:
+        return array
+    try:
+        return array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must hold real numbers if its dtype is object: {error}") from error
+
+
+def _refuse_column(name: str, column: object, dtype: object) -> TypeError:
+    return TypeError(
+        f"column {column!r} of {name} has dtype {dtype}, not numbers: drop or convert that column"
+    )
+
+
+def _from_pandas(frame: Any, name: str) -> Array:
+    kinds = set()
+    for dtype in set(frame.dtypes):
+        if dtype.kind not in "iubfc":
+            column, dtype = next(
+                pair for pair in frame.dtypes.items() if pair[1].kind not in "iubfc"
+            )
+            raise _refuse_column(name, column, dtype)
+        kinds.add(dtype)
+    if len(kinds) <= 1 and all(isinstance(dtype, np.dtype) for dtype in kinds):
+        return np.asarray(frame.to_numpy())
+    plain = [getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)) for dtype in kinds]
+    common = np.result_type(*map(floating, plain))
+    return np.asarray(frame.to_numpy(dtype=common, na_value=np.nan))
+
+
+def _from_polars(frame: Any, name: str) -> Array:
+    import polars
+
+    if isinstance(frame, polars.LazyFrame):
+        frame = frame.collect()
+    for column, dtype in frame.schema.items():
+        if not (dtype.is_numeric() or dtype == polars.Boolean):
+            raise _refuse_column(name, column, dtype)
+    if set(frame.dtypes) != {polars.Float32}:
+        frame = frame.cast(polars.Float64)
+    return np.asarray(frame.to_numpy())

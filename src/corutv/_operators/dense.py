@@ -1,0 +1,161 @@
+"""Blocks of a dense NumPy array: compiled sweeps where they are faster, BLAS elsewhere."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from corutv._kernels import run_parallel, split_range
+from corutv._kernels.adjustment import Adjustment
+from corutv._operators.block import Block, NonFiniteEntry, Residual, floating
+from corutv._operators.thin import adjoint, double
+from corutv._typing import Array
+
+Term = TypeVar("Term", float, Array)
+
+# Below these sizes BLAS is as fast, and Numba need not be loaded at all.
+KERNEL_ENTRIES = 1 << 18
+_KERNEL_COLUMNS = 48
+_CHUNK_ENTRIES = 1 << 17  # A chunk, or a converted copy of it, stays in cache.
+_ROWS_PER_SUM = 1 << 13
+
+
+def dense_block(matrix: Array, adjustment: Adjustment, first_row: int = 0) -> "BlasBlock":
+    """The fastest block for this array."""
+    large = matrix.size >= KERNEL_ENTRIES and matrix.shape[1] >= _KERNEL_COLUMNS
+    kind = KernelBlock if large and _kernels_can_read(matrix) else BlasBlock
+    return kind(matrix, adjustment, first_row)
+
+
+def _kernels_can_read(matrix: Array) -> bool:
+    dtype = matrix.dtype
+    real = (dtype.kind in "iub" or dtype.char in "fd") and dtype.isnative
+    regular = all(step > 0 and step % dtype.itemsize == 0 for step in matrix.strides)
+    return real and regular and matrix.flags.aligned and dtype.itemsize in matrix.strides
+
+
+class BlasBlock(Block):
+    """Any dtype and any strides, a chunk of rows at a time."""
+
+    def __init__(self, matrix: Any, adjustment: Adjustment, first_row: int = 0) -> None:
+        super().__init__(adjustment, first_row)
+        self.matrix = matrix
+        self.shape = matrix.shape
+        self.dtype = floating(matrix.dtype)
+        self._energies: dict[np.dtype, float] = {}
+
+    def rows(self, rows: slice) -> Block:
+        """Some of the rows, as a block."""
+        first_row = self.first_row + rows.start
+        return dense_block(self.matrix[rows], self.adjustment.within(rows), first_row)
+
+    def chunk(self, rows: slice, dtype: np.dtype) -> Array:
+        """These rows, adjusted, in a form that BLAS reads. A view where possible."""
+        values = self.matrix[rows]
+        row_shift, column_shift, scale = self.adjustment.within(rows)
+        if self.adjustment.changes:
+            values = values.astype(double(dtype))
+            if row_shift is not None:
+                values -= row_shift[:, None]
+            if column_shift is not None:
+                values -= column_shift
+            if scale != 1:
+                values *= scale
+        regular = min(values.strides) == values.itemsize and values.flags.aligned
+        return values.astype(dtype, copy=not regular)
+
+    def _chunks(self, share: slice, least_rows: int) -> Iterator[slice]:
+        step = max(least_rows, min(_CHUNK_ENTRIES // self.shape[1], _ROWS_PER_SUM))
+        for start in range(share.start, share.stop, step):
+            yield slice(start, min(start + step, share.stop))
+
+    def _sum(self, term: Callable[[slice, Array], Term], dtype: np.dtype, least_rows: int) -> Term:
+        """Add up `term` over all chunks, in double precision."""
+
+        def partial_sum(share: slice) -> Any:
+            total: Any = np.float64(0)
+            for rows in self._chunks(share, least_rows):
+                total += term(rows, self.chunk(rows, dtype))
+            return total
+
+        shares = split_range(self.shape[0], least=_CHUNK_ENTRIES // self.shape[1])
+        first, *others = run_parallel(partial_sum, shares)
+        return sum(others, first)
+
+    def multiply(self, x: Array) -> Array:
+        y = np.empty((self.shape[0], x.shape[1]), x.dtype)
+
+        def fill(rows: slice, chunk: Array) -> float:
+            np.matmul(chunk, x, out=y[rows])
+            return 0.0 if x.dtype in self._energies else _energy(chunk)
+
+        self._energies.setdefault(x.dtype, float(self._sum(fill, x.dtype, 256)))
+        return y
+
+    def multiply_adjoint(self, y: Array) -> Array:
+        product = self._sum(lambda rows, chunk: adjoint(y[rows]) @ chunk, y.dtype, 256)
+        return adjoint(product).astype(y.dtype, copy=False)
+
+    def normal(self, x: Array) -> Array:
+        product = self._sum(lambda _, chunk: adjoint(chunk @ x) @ chunk, x.dtype, 128)
+        return adjoint(product).astype(x.dtype, copy=False)
+
+    def gram(self, dtype: np.dtype) -> Array:
+        # With fewer rows than columns, adding up the terms would cost as much as forming them.
+        gram = self._sum(lambda _, chunk: adjoint(chunk) @ chunk, dtype, max(self.shape[1], 1024))
+        self._energies.setdefault(dtype, float(gram.trace().real))
+        return gram
+
+    def energy(self, dtype: np.dtype) -> float:
+        if dtype not in self._energies:
+            self._energies[dtype] = float(self._sum(lambda _, chunk: _energy(chunk), dtype, 1))
+        return self._energies[dtype]
+
+    def residual(self, left: Array, right: Array, probes: int) -> Residual:
+        right = np.ascontiguousarray(adjoint(right), left.dtype)
+
+        def missed(rows: slice, chunk: Array) -> float:
+            difference = left[rows] @ right
+            difference -= chunk
+            return _energy(difference)
+
+        return Residual(float(self._sum(missed, left.dtype, 64)), 0.0)
+
+    def largest(self) -> float:
+        chunks = self._chunks(slice(0, self.shape[0]), 1)
+        return max(largest_entry(self.matrix[rows], self.first_row + rows.start) for rows in chunks)
+
+
+def largest_entry(values: Array, first_row: int) -> float:
+    """The largest magnitude in a matrix. Raises `NonFiniteEntry`."""
+    finite = np.isfinite(values)
+    if not finite.all():
+        row, column = np.argwhere(~finite)[0].tolist()
+        raise NonFiniteEntry(complex(values[row, column]), first_row + row, column)
+    return float(abs(values.astype(double(values.dtype))).max())
+
+
+def _energy(chunk: Array) -> float:
+    flat = chunk.ravel("K")
+    return float(np.vdot(flat, flat).real)
+
+
+class KernelBlock(BlasBlock):
+    """A large real array with one contiguous axis."""
+
+    def _sweep(self, dtype: np.dtype, **request: Any) -> Array:
+        from corutv._kernels.dense import sweep
+
+        measure = dtype not in self._energies
+        product, energy = sweep(self.matrix, self.adjustment, measure=measure, **request)
+        self._energies.setdefault(dtype, energy)
+        return product
+
+    def multiply(self, x: Array) -> Array:
+        return self._sweep(x.dtype, x=x)
+
+    def multiply_adjoint(self, y: Array) -> Array:
+        return self._sweep(y.dtype, y=y)
+
+    def normal(self, x: Array) -> Array:
+        return self._sweep(x.dtype, x=x, fused=True)

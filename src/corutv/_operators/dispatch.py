@@ -1,0 +1,44 @@
+"""Choosing the adapter for whatever the caller passed."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from corutv._arguments import check_shape
+from corutv._operators.arrays import as_matrix, is_sparse
+from corutv._operators.foreign import ForeignOperator
+from corutv._operators.linear import MatrixFreeOperator
+from corutv._operators.memory import MemoryOperator
+from corutv._operators.namespaces import is_foreign
+from corutv._operators.operator import Operator
+from corutv._operators.stream import StreamOperator
+
+
+def as_operator(A: Any) -> Operator:
+    """Wrap A without reading it, apart from the first block of a stream."""
+    if isinstance(A, np.ma.MaskedArray) and np.ma.is_masked(A):
+        raise ValueError(
+            f"A has {np.ma.count_masked(A)} masked entries: fill them in, or use rpca, which "
+            "treats them as missing"
+        )
+    if _is_stream(A):
+        return StreamOperator(A)
+    if is_sparse(A):
+        adapter: Any = MemoryOperator
+    elif hasattr(A, "matvec"):
+        adapter = MatrixFreeOperator
+    elif is_foreign(A):
+        adapter = ForeignOperator
+    else:
+        return MemoryOperator(as_matrix(A, "A"))
+    check_shape("A", A.shape)
+    return adapter(A)
+
+
+def _is_stream(A: Any) -> bool:
+    if isinstance(A, list | tuple):
+        return len(A) > 0 and len(getattr(A[0], "shape", ())) == 2
+    looks_like_data = hasattr(A, "shape") or hasattr(A, "__array__")
+    other = isinstance(A, str | bytes | Mapping | range | set)
+    return isinstance(A, Iterable) and not looks_like_data and not other

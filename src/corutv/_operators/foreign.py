@@ -1,0 +1,138 @@
+"""Arrays of other libraries. A stays where it is; only thin factors cross to NumPy and back."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from corutv._kernels.adjustment import Adjustment
+from corutv._operators.block import Block, Residual
+from corutv._operators.dense import largest_entry
+from corutv._operators.namespaces import like, namespace_of, to_numpy
+from corutv._operators.operator import Operator, Value, dense_costs
+from corutv._operators.thin import adjoint, double
+from corutv._typing import Array
+
+_CHUNK_ENTRIES = 1 << 22
+
+
+def numpy_dtype(array: Any) -> np.dtype:
+    """NumPy's name for the dtype of the factors of `array`."""
+    xp = namespace_of(array)
+    if xp.isdtype(array.dtype, ("integral", "bool")):
+        return np.dtype(np.float64 if _has_double(array) else np.float32)
+    precise = xp.finfo(array.dtype).eps < 1e-10
+    if xp.isdtype(array.dtype, "complex floating"):
+        return np.dtype(np.complex128 if precise else np.complex64)
+    return np.dtype(np.float64 if precise else np.float32)
+
+
+def _has_double(array: Any) -> bool:
+    return "float64" in namespace_of(array).__array_namespace_info__().dtypes(device=array.device)
+
+
+class ForeignOperator(Operator):
+    """An array that follows the Array API standard, or that array-api-compat wraps."""
+
+    converts_down = False
+
+    def __init__(self, array: Any) -> None:
+        super().__init__()
+        array = array.detach() if hasattr(array, "detach") else array
+        self.dtype = numpy_dtype(array)
+        self.converts_up = _has_double(array)
+        self.transposed = array.shape[0] < array.shape[1]
+        self.array = array.T if self.transposed else array
+        self.shape = int(self.array.shape[0]), int(self.array.shape[1])
+        self.costs = dense_costs(self.shape, read_per_entry=128)
+
+    def reduce(
+        self, visit: Callable[[Block], Value], combine: Callable[[Value, Value], Value]
+    ) -> Value:
+        return visit(_ForeignBlock(self, self.adjustment))
+
+    def export(self, factor: Any) -> Any:
+        return like(self.array, factor)
+
+
+class _ForeignBlock(Block):
+    def __init__(self, owner: ForeignOperator, adjustment: Adjustment) -> None:
+        super().__init__(adjustment, 0)
+        self.array, self.shape, self.dtype = owner.array, owner.shape, owner.dtype
+        self.xp = namespace_of(self.array)
+        self._highest = double(self.dtype) if owner.converts_up else self.dtype
+        self._energies: dict[np.dtype, float] = {}
+
+    def _usable(self, dtype: np.dtype) -> np.dtype:
+        return min(dtype, self._highest, key=lambda candidate: candidate.itemsize)
+
+    def _send(self, thin: Array) -> Any:
+        return like(self.array, thin.astype(self._usable(thin.dtype), copy=False))
+
+    def _cast(self, values: Any, dtype: np.dtype) -> Any:
+        if dtype.kind == "c" or not self.xp.isdtype(values.dtype, "complex floating"):
+            values = self.xp.astype(values, getattr(self.xp, self._usable(dtype).name), copy=False)
+        return values
+
+    def _row_ranges(self) -> Iterator[slice]:
+        rows, step = self.shape[0], max(_CHUNK_ENTRIES // self.shape[1], 256)
+        return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+
+    def _chunks(self, dtype: np.dtype) -> Iterator[tuple[slice, Any]]:
+        for rows in self._row_ranges():
+            values = self.array[rows, :]
+            if self.adjustment.changes:
+                row_shift, column_shift, scale = self.adjustment.within(rows)
+                values = self._cast(values, self._highest)
+                if row_shift is not None:
+                    values = values - self._send(row_shift[:, None])
+                if column_shift is not None:
+                    values = values - self._send(column_shift)
+                values = values * scale
+            yield rows, self._cast(values, dtype)
+
+    def _adjoint(self, values: Any) -> Any:
+        return self.xp.conj(values).T if self.dtype.kind == "c" else values.T
+
+    def _sum(self, term: Callable[[slice, Any], Any], dtype: np.dtype) -> Any:
+        terms = (to_numpy(term(rows, chunk)) for rows, chunk in self._chunks(dtype))
+        return sum(terms, np.float64(0))
+
+    def _energy(self, values: Any) -> Any:
+        return self.xp.sum(self.xp.sum(self.xp.abs(values) ** 2, axis=1))
+
+    def multiply(self, x: Array) -> Array:
+        sent = self._send(x)
+        parts = [to_numpy(chunk @ sent) for _, chunk in self._chunks(x.dtype)]
+        return np.vstack(parts, dtype=x.dtype)
+
+    def multiply_adjoint(self, y: Array) -> Array:
+        product = self._sum(lambda rows, chunk: self._send(adjoint(y[rows])) @ chunk, y.dtype)
+        return adjoint(product).astype(y.dtype)
+
+    def normal(self, x: Array) -> Array:
+        sent = self._send(x)
+        product = self._sum(lambda _, chunk: self._adjoint(chunk @ sent) @ chunk, x.dtype)
+        return adjoint(product).astype(x.dtype)
+
+    def gram(self, dtype: np.dtype) -> Array:
+        return np.asarray(self._sum(lambda _, chunk: self._adjoint(chunk) @ chunk, dtype))
+
+    def energy(self, dtype: np.dtype) -> float:
+        if dtype not in self._energies:
+            self._energies[dtype] = float(self._sum(lambda _, chunk: self._energy(chunk), dtype))
+        return self._energies[dtype]
+
+    def residual(self, left: Array, right: Array, probes: int) -> Residual:
+        sent = self._send(adjoint(right))
+
+        def missed(rows: slice, chunk: Any) -> Any:
+            return self._energy(chunk - self._send(left[rows]) @ sent)
+
+        return Residual(float(self._sum(missed, left.dtype)), 0.0)
+
+    def largest(self) -> float:
+        return max(
+            largest_entry(to_numpy(self._cast(self.array[rows, :], self.dtype)), rows.start)
+            for rows in self._row_ranges()
+        )

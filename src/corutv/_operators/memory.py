@@ -1,0 +1,95 @@
+"""Dense and sparse matrices that are in memory."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from corutv._kernels import run_parallel, split_range
+from corutv._kernels.adjustment import Adjustment
+from corutv._operators import dense, sparse
+from corutv._operators.block import Block, floating
+from corutv._operators.dense import BlasBlock, dense_block
+from corutv._operators.operator import Costs, Operator, Value, dense_costs
+from corutv._operators.projection import Projection, Request
+from corutv._operators.sparse import SparseBlock, compressed
+from corutv._operators.thin import double
+from corutv._typing import Array
+
+_SLAB_ENTRIES = 1 << 21  # About what the last-level cache keeps between two products.
+_SPARSE_SLOWDOWN = 6  # A sparse multiply-add against one in a GEMM.
+
+
+def memory_block(matrix: Any, adjustment: Adjustment, first_row: int = 0) -> Any:
+    """The block for a NumPy array, or for a sparse matrix from `compressed`."""
+    kind = SparseBlock if hasattr(matrix, "nnz") else dense_block
+    return kind(matrix, adjustment, first_row)
+
+
+class MemoryOperator(Operator):
+    """One block, or slabs of it where two products must share a read."""
+
+    def __init__(self, matrix: Any) -> None:
+        super().__init__()
+        self.dtype = floating(matrix.dtype)
+        self.transposed = matrix.shape[0] < matrix.shape[1]
+        if hasattr(matrix, "nnz"):
+            matrix = compressed(matrix)
+        self.matrix = matrix.T if self.transposed else matrix
+        self.shape = self.matrix.shape
+        if hasattr(matrix, "nnz"):
+            column = _SPARSE_SLOWDOWN * (4 * matrix.nnz + self.shape[0])
+            self.costs = Costs(column, column * self.shape[1], 16 * column)
+            self.converts_down = matrix.nnz >= sparse.KERNEL_ENTRIES
+        else:
+            self.costs = dense_costs(self.shape, read_per_entry=64)
+            self.converts_down = matrix.size >= dense.KERNEL_ENTRIES and self.shape[1] > 64
+        self._block = memory_block(self.matrix, self.adjustment)
+        self._slab_rows = self.shape[0]
+
+    @property
+    def block(self) -> BlasBlock | SparseBlock:
+        """The whole matrix. It lives on between passes, with what it has measured."""
+        if self._block.adjustment is not self.adjustment:
+            self._block = memory_block(self.matrix, self.adjustment)
+        return self._block
+
+    def precisions(self) -> list[Any]:
+        # On a small matrix, a failed attempt in single precision costs more than it could save.
+        return super().precisions() if self.converts_down else [double(self.dtype)]
+
+    def reduce(
+        self, visit: Callable[[Block], Value], combine: Callable[[Value, Value], Value]
+    ) -> Value:
+        whole, step = self.block, self._slab_rows
+        if 2 * step > self.shape[0]:
+            return visit(whole)
+
+        def fold(share: slice) -> Value:
+            count = max(1, (share.stop - share.start) // step)
+            edges = [
+                share.start + (share.stop - share.start) * i // count for i in range(count + 1)
+            ]
+            slabs = (whole.rows(slice(*edges[i : i + 2])) for i in range(count))
+            return functools.reduce(combine, map(visit, slabs))
+
+        return functools.reduce(combine, run_parallel(fold, split_range(self.shape[0], least=step)))
+
+    def project(self, request: Request) -> Projection:
+        if not request.two_sided:
+            result = super().project(request)
+            self.passes += result.reread
+            return result
+        # A merge costs as much as two rows of a dense slab for each column of x.
+        rows, columns = self.shape
+        entries = max(_SLAB_ENTRIES, 16 * request.x.shape[1] * columns)
+        self._slab_rows = rows * entries // max(self.matrix.size, 1) + 1
+        try:
+            return super().project(request)
+        finally:
+            self._slab_rows = rows
+
+    def sample(self, rows: int) -> Array | None:
+        block = self.block
+        if not isinstance(block, BlasBlock) or not self.converts_down or 16 * rows > self.shape[0]:
+            return None
+        return block.chunk(slice(0, None, self.shape[0] // rows), double(self.dtype))[:rows]

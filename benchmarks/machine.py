@@ -1,0 +1,50 @@
+"""The hardware and software that a figure was measured on."""
+
+import importlib.metadata
+import os
+import platform
+import subprocess
+from pathlib import Path
+
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is found)
+from threadpoolctl import threadpool_info
+
+from corutv._kernels import thread_count
+
+_PACKAGES = ("corutv", "numpy", "scipy", "numba")
+
+
+def describe(*packages: str) -> str:
+    """One line: processor, cores, BLAS and its kernel, and versions, those of `packages` too."""
+    threads = thread_count()
+    limit = "" if threads == os.cpu_count() else f" ({threads} in use)"
+    versions = ", ".join([f"Python {platform.python_version()}", *_versions(*_PACKAGES, *packages)])
+    return f"{_processor()}, {os.cpu_count()} cores{limit}; {_blas()}; {versions}"
+
+
+def _processor() -> str:
+    if platform.system() == "Darwin":
+        command = ["sysctl", "-n", "machdep.cpu.brand_string"]
+        return subprocess.check_output(command, text=True).strip()
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    facts = {key.strip(): value.strip() for key, _, value in (s.partition(":") for s in lines)}
+    if "model name" not in facts:
+        return platform.processor() or platform.machine()
+    # Virtual machines often hide the generation from the name.
+    return f"{facts['model name']} (family {facts.get('cpu family')}, model {facts.get('model')})"
+
+
+def _blas() -> str:
+    names = {
+        f"{library['internal_api']} {library['version']}"
+        + (f" on its {library['architecture']} kernel" if library.get("architecture") else "")
+        for library in threadpool_info()
+        if library["user_api"] == "blas"
+    }
+    return " and ".join(sorted(names)).replace("openblas", "OpenBLAS") or "unknown BLAS"
+
+
+def _versions(*packages: str) -> list[str]:
+    found = (next(iter(importlib.metadata.distributions(name=name)), None) for name in packages)
+    return [f"{package.name} {package.version}" for package in found if package is not None]

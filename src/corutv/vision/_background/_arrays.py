@@ -1,17 +1,94 @@
 """Background subtraction of a clip held in memory."""
 
+from typing import Any
+
 import numpy as np
 
+from corutv._arguments import check_rng
 from corutv._typing import Array, Seed
+from corutv.vision._background._pixels import cut_out
 from corutv.vision._background._results import BackgroundSubtraction
-from corutv.vision._background._stream import stream_background
+
+_FLOAT_STEP = 1e-4
 
 
-def subtract_background(frames: Array, *, rng: Seed = None) -> BackgroundSubtraction:
-    """Split uint8 frames into background and foreground."""
-    windows = list(stream_background(frames, rng=rng))
+def subtract_background(frames: Any, *, rng: Seed = None) -> BackgroundSubtraction:
+    """Split a clip from a fixed camera into its background and the objects in front of it.
+
+    The background is a low-rank model, fitted with the foreground treated as missing. It follows
+    changes of exposure and a shaking camera, and allows for each pixel's own noise, so swaying
+    leaves and soft shadows stay out of the masks while people who stand still stay in.
+
+    Parameters
+    ----------
+    frames : array_like, shape (frames, height, width) or (frames, height, width, channels)
+        Grey or colour frames in order of time, with up to four channels: integers, or floats on
+        any scale. Never modified. It takes three frames to tell what moved from what stayed.
+    rng : int or numpy.random.Generator, optional
+        Seed of the randomized SVD.
+
+    Returns
+    -------
+    BackgroundSubtraction
+        With `background` and `foreground`, of the shape and dtype of `frames`, and boolean `masks`
+        of shape (frames, height, width).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from corutv.vision import subtract_background
+    >>> frames = np.full((20, 48, 64), 90, np.uint8)
+    >>> for t in range(20):
+    ...     frames[t, 20:30, 3 * t : 3 * t + 10] = 220
+    >>> result = subtract_background(frames, rng=0)
+    >>> bool(result.masks[5, 25, 20]), int(result.background[5, 25, 20])
+    (True, 90)
+    """
+    from corutv.vision._background._engine import split_clip  # Imports Numba.
+
+    clip, generator = _check_clip(frames), check_rng(rng)
+    black, span = _levels(clip)
+    whole = clip.dtype.kind != "f"
+    source = (((frame.astype(float) - black) / span).astype(np.float32) for frame in clip)
+    step = 1 / span if whole else _FLOAT_STEP
+    background, masks = np.empty(clip.shape, clip.dtype), np.empty(clip.shape[:3], bool)
+    done = 0
+    for window in split_clip(clip if clip.dtype == np.uint8 else source, step, generator):
+        values = window.background
+        if clip.dtype != np.uint8:
+            values = black + span * values.astype(float)
+            values = np.rint(values) if whole else values
+        part = slice(done, done + len(values))
+        background[part], masks[part], done = values, window.masks, part.stop
     return BackgroundSubtraction(
-        background=np.concatenate([window.background for window in windows]),
-        foreground=np.concatenate([window.foreground for window in windows]),
-        masks=np.concatenate([window.masks for window in windows]),
+        background=background, foreground=cut_out(clip, masks), masks=masks
     )
+
+
+def _check_clip(frames: Any) -> Array:
+    try:
+        clip = np.asarray(frames)
+    except ValueError as error:
+        raise ValueError("frames must all have the same shape: resize them to one") from error
+    if clip.dtype.kind not in "uif":
+        raise TypeError(f"frames must be an array of integers or floats, got dtype {clip.dtype}")
+    if clip.ndim not in (3, 4) or (clip.ndim == 4 and clip.shape[3] > 4):
+        raise ValueError(
+            "frames must have shape (frames, height, width) or (frames, height, width, channels) "
+            f"with up to 4 channels, got {clip.shape}"
+        )
+    if not clip.size:
+        raise ValueError(f"frames is empty, with shape {clip.shape}")
+    return clip
+
+
+def _levels(clip: Array) -> tuple[float, float]:
+    """Return the value taken as black, and the distance from it to white."""
+    if clip.dtype == np.uint8:
+        return 0.0, 255.0
+    low, high = float(clip.min()), float(clip.max())
+    if not np.isfinite(high - low):
+        raise ValueError("frames contains NaN or infinity: replace them, e.g. with np.nan_to_num")
+    # Zero is black, unless the values sit on a pedestal as a thermal camera's do.
+    black = min(low, max(0.0, low - 4 * (high - low)))
+    return black, high - black or 1.0

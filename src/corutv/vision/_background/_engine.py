@@ -1,0 +1,107 @@
+"""The loop over a clip: look ahead, refit, split the frames that are due."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from corutv._kernels import own_threads
+from corutv._typing import Array
+from corutv.vision._background._batches import in_batches
+from corutv.vision._background._learner import Learner
+from corutv.vision._background._pixels import cut_out, full_scale
+from corutv.vision._background._refit import Fit
+from corutv.vision._background._render import Renderer
+from corutv.vision._background._results import Window
+from corutv.vision._background._scene import Scene
+from corutv.vision._background._shots import Lookahead
+from corutv.vision._background._subspace import GOLDEN
+
+_WINDOW_FRAMES = 32
+_WINDOW_BYTES = 24 << 20
+
+
+def split_clip(frames: Iterable[Array], step: float, rng: np.random.Generator) -> Iterator[Window]:
+    """Split frames of one shape, uint8 or float32 from 0 to 1, whose values are `step` apart.
+
+    `step` is a share of white.
+    """
+    queue = Lookahead(frames)
+    while queue.peek()[0]:
+        yield from _split_shot(queue, Learner(step, rng))
+
+
+def _split_shot(queue: Lookahead, learner: Learner) -> Iterator[Window]:
+    ahead, last = queue.peek()
+    renderer = Renderer(ahead[0].shape)
+    length = min(max(_WINDOW_BYTES // ahead[0].nbytes, 2), _WINDOW_FRAMES)
+    scene, due = None, 0
+    while True:
+        elapsed, due = due, len(ahead) if last else len(ahead) // 2
+        with own_threads():
+            picks = _spread(learner.wanted, len(ahead))
+            samples = [renderer.reduce(ahead[i][None])[0] for i in picks]
+            fit, continued = learner.update(samples, int(np.sum(picks < due)), elapsed)
+            sharp = [ahead[i] for i in _spread(2 if continued else 8, len(ahead))]
+            renderer.learn_detail(fit.scene, sharp, afresh=not continued)
+            seam = _seam(scene, fit.scene, samples[0]) if scene and continued else None
+        scene = fit.scene
+        fades = 1 - np.arange(due, dtype=np.float32) / due
+        for start in range(0, due, length):
+            part = slice(start, min(start + length, due))
+            yield _split_window(np.array(ahead[part]), fit, renderer, seam, fades[part])
+        del ahead, sharp  # Let these frames go before more are read.
+        queue.drop(due)
+        if last:
+            return
+        ahead, last = queue.peek()
+
+
+def _spread(count: int, length: int) -> Array:
+    """Return up to `count` indices, one from each stretch, unevenly lest they match a rhythm."""
+    count = min(count, length)
+    bounds = np.arange(count + 1) * length // count
+    return bounds[:-1] + (np.arange(count) * GOLDEN % 1 * np.diff(bounds)).astype(int)
+
+
+def _seam(old: Scene, new: Scene, planes: Array) -> Array:
+    """Return the jump that changing models would make in a frame's background."""
+    views = new.view(np.array([planes]))
+    return old.split(views).backgrounds[0] - new.split(views).backgrounds[0]
+
+
+def _split_window(
+    frames: Array, fit: Fit, renderer: Renderer, seam: Array | None, fades: Array
+) -> Window:
+    backgrounds, foregrounds = np.empty_like(frames), np.empty_like(frames)
+    masks = np.empty(frames.shape[:3], bool)
+
+    def split_batch(part: slice) -> tuple[float, float]:
+        views = fit.scene.view(renderer.reduce(frames[part]))
+        split = fit.scene.split(views)
+        if seam is not None:
+            for planes, fade in zip(split.backgrounds, fades[part], strict=True):
+                planes += fade * seam
+        backgrounds[part], masks[part] = renderer.restore(frames[part], views, split)
+        foregrounds[part] = cut_out(frames[part], masks[part])
+        return _energies(frames[part], backgrounds[part], masks[part])
+
+    with own_threads():
+        error, total = np.sum(in_batches(split_batch, len(frames)), axis=0)
+    return Window(
+        frames=frames,
+        background=backgrounds,
+        foreground=foregrounds,
+        masks=masks,
+        singular_values=fit.singular_values * full_scale(frames),
+        rank=len(fit.singular_values),
+        residual=float(np.sqrt(error / total)) if total else 0.0,
+        converged=fit.converged,
+    )
+
+
+def _energies(frames: Array, backgrounds: Array, masks: Array) -> tuple[float, float]:
+    """Return ‖frames − backgrounds‖² and ‖frames‖² outside the masks, over every eighth row."""
+    clear = ~masks[:, ::8].repeat(frames.size // masks.size)
+    values = frames[:, ::8].ravel().astype(np.float32) * clear
+    error = values - backgrounds[:, ::8].ravel() * clear
+    return float(error @ error), float(values @ values)

@@ -1,0 +1,59 @@
+"""Reading ahead, as far as the next cut."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from corutv._typing import Array
+from corutv.vision._background._filters import quantile, shrink
+from corutv.vision._background._pixels import to_planes
+
+_MOST_FRAMES = 192
+_FEWEST_FRAMES = 16
+_MOST_BYTES = 384 << 20
+_LASTING = 6  # frames for which a change must hold: a flash or a passing lorry is not a cut
+
+
+class Lookahead:
+    """A bounded queue of the frames to come."""
+
+    def __init__(self, frames: Iterable[Array]) -> None:
+        self._source: Iterator[Array] = iter(frames)
+        self._frames: list[Array] = []
+        self._thumbnails: list[Array] = []
+
+    def peek(self) -> tuple[list[Array], bool]:
+        """Return the next frames of the current shot, and whether the shot ends with them."""
+        self._read(1)
+        if not self._frames:
+            return [], True
+        capacity = min(max(_MOST_BYTES // self._frames[0].nbytes, _FEWEST_FRAMES), _MOST_FRAMES)
+        self._read(capacity)
+        for index in range(1, len(self._frames) - _LASTING + 1):
+            if self._is_cut(index):
+                return self._frames[:index], True
+        return self._frames[:], len(self._frames) < capacity
+
+    def drop(self, count: int) -> None:
+        """Forget the next `count` frames."""
+        del self._frames[:count], self._thumbnails[:count]
+
+    def _read(self, total: int) -> None:
+        for frame in islice(self._source, max(0, total - len(self._frames))):
+            self._frames.append(frame)
+            stride = max(1, min(frame.shape[:2]) // 48)
+            coarse = to_planes(frame[None, ::stride, ::stride])[0].mean(axis=0)
+            self._thumbnails.append(shrink(coarse, 4).ravel())
+
+    def _is_cut(self, index: int) -> bool:
+        before = self._thumbnails[max(0, index - _LASTING) : index][::-1]
+        after = self._thumbnails[index : index + _LASTING]
+        return all(_unlike(old, new) for old in before for new in after)
+
+
+def _unlike(one: Array, other: Array) -> bool:
+    """Whether most of two thumbnails differ by more than a change of exposure."""
+    one, other = one + 0.02, other + 0.02
+    difference = np.abs(np.log(other / (one * quantile(other / one, 0.5))))
+    return bool(quantile(difference, 0.5) > 0.2)

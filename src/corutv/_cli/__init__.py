@@ -11,7 +11,10 @@ import typer
 
 from corutv import __version__
 from corutv._cli.background import background
+from corutv._cli.factor import factor
 from corutv._cli.failures import guarded
+from corutv._cli.image import image
+from corutv._cli.rpca import rpca
 
 app = typer.Typer(
     add_completion=False,
@@ -42,7 +45,10 @@ def _register(command: Callable[..., None]) -> None:
     app.command()(guarded(command))
 
 
+_register(factor)
+_register(rpca)
 _register(background)
+_register(image)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -42,6 +42,8 @@ class Step:
 
     def iteration(self, progress: "Progress") -> None:
         """Record and show where an iteration stands."""
+        if self.history and progress.iteration <= self.history[-1].iteration:
+            self.history.clear()  # The iteration has begun anew.
         self.history.append(progress)
         status = f"iteration {progress.iteration}, rank {progress.rank}"
         if math.isfinite(progress.residual):

@@ -63,9 +63,11 @@ class Axis:
 
     def marks(self) -> list[tuple[float, str]]:
         """Return each tick's fraction and text."""
+        values = [10.0**tick if self.log else tick for tick in self.ticks]
+        plain = all(value == 0 or 1e-3 <= abs(value) < 1e6 for value in values)
         return [
-            ((tick - self.low) / self.span, _tick_text(10.0**tick if self.log else tick))
-            for tick in self.ticks
+            ((tick - self.low) / self.span, _tick_text(value, plain))
+            for tick, value in zip(self.ticks, values, strict=True)
         ]
 
 
@@ -119,8 +121,8 @@ def _multiples(step: float, low: float, high: float) -> list[float]:
     return [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
-def _tick_text(value: float) -> str:
-    if value == 0 or 1e-3 <= abs(value) < 1e5:
+def _tick_text(value: float, plain: bool) -> str:
+    if plain or value in (0, 1):
         return f"{value:g}".replace("-", "−")
     digits, exponent = f"{value:.5e}".split("e")
     return f"{float(digits):g}e{int(exponent)}".replace("-", "−")

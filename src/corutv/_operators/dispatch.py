@@ -7,10 +7,11 @@ import numpy as np
 
 from corutv._arguments import check_shape
 from corutv._operators.arrays import as_matrix, is_sparse
+from corutv._operators.disk import DiskOperator, is_sliceable
 from corutv._operators.foreign import ForeignOperator
 from corutv._operators.linear import MatrixFreeOperator
 from corutv._operators.memory import MemoryOperator
-from corutv._operators.namespaces import is_foreign
+from corutv._operators.namespaces import is_foreign, library_of
 from corutv._operators.operator import Operator
 from corutv._operators.stream import StreamOperator
 
@@ -24,12 +25,20 @@ def as_operator(A: Any) -> Operator:
         )
     if _is_stream(A):
         return StreamOperator(A)
+    if library_of(A) == "xarray" and getattr(A, "chunks", None):
+        A = getattr(A, "data", A)
+    if hasattr(type(A), "__dask_graph__") and library_of(A) != "xarray":
+        from corutv._operators.distributed import dask_operator
+
+        return dask_operator(A)
     if is_sparse(A):
         adapter: Any = MemoryOperator
     elif hasattr(A, "matvec"):
         adapter = MatrixFreeOperator
     elif is_foreign(A):
         adapter = ForeignOperator
+    elif is_sliceable(A):
+        adapter = DiskOperator
     else:
         return MemoryOperator(as_matrix(A, "A"))
     check_shape("A", A.shape)

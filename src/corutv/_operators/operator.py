@@ -82,11 +82,14 @@ class Operator(ABC):
         highest = double(self.dtype) if self.converts_up else self.dtype
         return list(dict.fromkeys([lowest, highest]))
 
+    def column_sums(self) -> Array:
+        """The sum of each column of the original, in one pass."""
+        combine = np.append if self.transposed else operator.add
+        return self.read(partial(_sums, axis=int(self.transposed)), combine)
+
     def center(self) -> None:
         """From now on, see the matrix less the column means of the original."""
-        axis = int(self.transposed)
-        combine = np.append if self.transposed else operator.add
-        mean = self.read(partial(_sums, axis=axis), combine) / self.shape[axis]
+        mean = self.column_sums() / self.original_shape[0]
         if not np.isfinite(mean).all():
             self.read(_largest, max)
             raise ValueError("the column sums of A overflow: divide A by a large constant first")

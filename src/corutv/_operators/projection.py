@@ -62,7 +62,7 @@ def project(block: Block, request: Request) -> Projection:
     """The projection of one block."""
     x = request.x
     y = block.multiply(x)
-    energy = block.checked_energy(x.dtype)
+    block.checked_energy(x.dtype)
     if request.with_ones:
         y = np.column_stack([np.ones(len(y), y.dtype), y])
     qr = thin_qr(y)
@@ -73,12 +73,19 @@ def project(block: Block, request: Request) -> Projection:
         qr = qr._replace(base=left, mix=np.eye(left.shape[1]))
     if not request.final:
         return Projection(None, qr.R, W, Residual(0.0, 0.0))
-    rounding = epsilon(x.dtype) * energy + epsilon(float) * block.cancelled_energy
-    missed = Residual(energy - squared_norm(qr.R if W is None else W), 4 * rounding)
-    reread = not block.knows_energy or missed.energy < CANCELLATION * rounding
-    if reread:
-        missed = block.residual(left, right, request.probes)
+    missed, reread = shortfall(block, left, right, squared_norm(qr.R if W is None else W), request)
     return Projection(Left((qr.base,), (qr.mix,)), qr.R, W, missed, reread)
+
+
+def shortfall(
+    block: Block, left: Array, right: Array, captured: float, request: Request
+) -> tuple[Residual, bool]:
+    """What the projection left·rightᴴ of energy `captured` misses, and whether that took a read."""
+    energy = block.energy(request.x.dtype)
+    rounding = epsilon(request.x.dtype) * energy + epsilon(float) * block.cancelled_energy
+    if not block.knows_energy or energy - captured < CANCELLATION * rounding:
+        return block.residual(left, right, request.probes), True
+    return Residual(energy - captured, 4 * rounding), False
 
 
 def merge(upper: Projection, lower: Projection) -> Projection:

@@ -1,0 +1,133 @@
+"""Arrays that are read by slicing: memmap, h5py, Zarr, and anything that behaves like them."""
+
+import functools
+import math
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from corutv._operators.block import Block, Residual, floating
+from corutv._operators.layout import cut, grain, plan_reads
+from corutv._operators.mapped import copy_mapped, mapping_of
+from corutv._operators.operator import Operator, Value, dense_costs
+from corutv._operators.thin import double
+from corutv._operators.tiles import Tile
+from corutv._typing import Array
+
+_READ_PER_BYTE = 50  # Operations in the time that a fast disk takes for a byte.
+_LARGEST_GRAM = 2048  # Beyond this, Gram matrices would outweigh the bands.
+
+
+def is_sliceable(data: Any) -> bool:
+    """Whether `data` is to be read piece by piece."""
+    if isinstance(data, np.ndarray):
+        return mapping_of(data) is not None
+    numeric = isinstance(getattr(data, "dtype", None), np.dtype) and not data.dtype.hasobject
+    return numeric and hasattr(data, "shape") and hasattr(data, "__getitem__")
+
+
+class DiskOperator(Operator):
+    """Bands of rows, each read by a second thread while the one before it is in use."""
+
+    # Reading costs more than single precision saves, and a failed attempt would cost passes.
+    converts_down = False
+
+    def __init__(self, source: Any) -> None:
+        super().__init__()
+        self.source, self.dtype = source, floating(source.dtype)
+        self._mapping = mapping_of(source)
+        rows, columns = map(int, source.shape)
+        itemsize = source.dtype.itemsize
+        self.transposed, height, width = plan_reads((rows, columns), grain(source), itemsize)
+        self.shape = (columns, rows) if self.transposed else (rows, columns)
+        self._bands, self._pieces = cut(self.shape[0], height), cut(self.shape[1], width)
+        reads = min(len(self._pieces), 2)
+        self.costs = dense_costs(self.shape, _READ_PER_BYTE * itemsize * reads)
+        if reads > 1 or self.shape[1] > _LARGEST_GRAM:
+            self.costs = self.costs._replace(gram=math.inf)
+        self._entries_read = 0
+
+    def reduce(
+        self, visit: Callable[[Block], Value], combine: Callable[[Value, Value], Value]
+    ) -> Value:
+        if len(self._pieces) == 1:
+            tiles = [Tile.of(self, rows, self._pieces[0]) for rows in self._bands]
+            values = self.visit_tiles(tiles, lambda _, block: visit(block))
+        else:
+            values = (visit(_PiecewiseBand(self, rows, self._pieces)) for rows in self._bands)
+        try:
+            return functools.reduce(combine, values)
+        finally:
+            values.close()
+            self.passes = -(-self._entries_read // math.prod(self.shape))
+
+    def visit_tiles(
+        self, tiles: list[Tile], visit: Callable[[Tile, Block], Value]
+    ) -> Generator[Value, None, None]:
+        """Visit each tile in turn. No more than two are in memory."""
+        with ThreadPoolExecutor(1, thread_name_prefix="corutv-reader") as reader:
+            upcoming = reader.submit(self._load, tiles[0])
+            for index, tile in enumerate(tiles, 1):
+                block = upcoming.result()
+                if index < len(tiles):
+                    upcoming = reader.submit(self._load, tiles[index])
+                with tile.locating():
+                    value = visit(tile, block)
+                del block
+                yield value
+
+    def _load(self, tile: Tile) -> Block:
+        rows, columns = tile.index
+        whole_rows = columns == slice(0, self.original_shape[1])
+        try:
+            values = self.source[rows] if whole_rows else self.source[rows, columns]
+            if self._mapping is not None:
+                values = copy_mapped(values, self._mapping)
+        except MemoryError:
+            raise
+        except Exception as error:  # Each codec and store has exceptions of its own.
+            raise OSError(f"could not read {tile.place}: {str(error) or repr(error)}") from error
+        block = tile.block(values)
+        self._entries_read += math.prod(block.shape)
+        return block
+
+
+class _PiecewiseBand(Block):
+    """Rows too long to hold. Every product reads them again, a piece at a time."""
+
+    def __init__(self, owner: DiskOperator, rows: slice, pieces: list[slice]) -> None:
+        super().__init__(owner.adjustment.within(rows), rows.start)
+        self.shape, self.dtype = (rows.stop - rows.start, owner.shape[1]), owner.dtype
+        self._owner, self._tiles = owner, [Tile.of(owner, rows, columns) for columns in pieces]
+        self._energies: dict[np.dtype, float] = {}
+
+    def _each(self, visit: Callable[[Tile, Block], Value]) -> Iterator[Value]:
+        return self._owner.visit_tiles(self._tiles, visit)
+
+    def multiply(self, x: Array) -> Array:
+        def product(tile: Tile, block: Block) -> tuple[Array, float]:
+            return block.multiply(x[tile.columns]), block.energy(x.dtype)
+
+        y, energy = np.zeros((self.shape[0], x.shape[1]), double(x.dtype)), 0.0
+        for term, share in self._each(product):
+            y += term
+            energy += share
+        self._energies[x.dtype] = energy
+        return y.astype(x.dtype, copy=False)
+
+    def multiply_adjoint(self, y: Array) -> Array:
+        return np.vstack(list(self._each(lambda _, block: block.multiply_adjoint(y))))
+
+    def energy(self, dtype: np.dtype) -> float:
+        if dtype not in self._energies:
+            self._energies[dtype] = sum(self._each(lambda _, block: block.energy(dtype)))
+        return self._energies[dtype]
+
+    def residual(self, left: Array, right: Array, probes: int) -> Residual:
+        parts = self._each(lambda tile, block: block.residual(left, right[tile.columns], probes))
+        return Residual(*map(sum, zip(*parts, strict=True)))
+
+    def largest(self) -> float:
+        return max(self._each(lambda _, block: block.largest()))

@@ -1,0 +1,59 @@
+"""How to cut a matrix on disk into reads that split no chunk and fit in memory."""
+
+import numbers
+from typing import Any, NamedTuple
+
+READ_BYTES = 1 << 24  # Large enough to hide the cost of a request.
+LARGEST_BAND_BYTES = 1 << 28  # Two bands are resident: one in use, one being read.
+_GOOD_LINES = 256  # Narrower reads spend their time on merging thin factors.
+_LEAST_LINES = 64
+_RUN_BYTES = 1 << 12  # A disk delivers no less than a page.
+
+
+class Layout(NamedTuple):
+    """The size of one read, in the operator's orientation."""
+
+    transposed: bool
+    height: int
+    width: int
+
+
+def grain(source: Any) -> tuple[int, int]:
+    """The smallest rectangle worth reading: a chunk, or a page of an unchunked array."""
+    chunks = getattr(source, "chunks", None)
+    regular = isinstance(chunks, tuple | list) and len(chunks) == 2
+    if regular and all(isinstance(size, numbers.Integral) and size > 0 for size in chunks or ()):
+        rows, columns = map(int, chunks or ())
+        return rows, columns
+    run = max(1, _RUN_BYTES // source.dtype.itemsize)
+    row_step, column_step = map(abs, getattr(source, "strides", (1, 0)))
+    return (run, 1) if row_step < column_step else (1, run)
+
+
+def plan_reads(shape: tuple[int, int], chunk: tuple[int, int], itemsize: int) -> Layout:
+    """Bands of whole chunks, along the long side if they fit, else along the short one.
+
+    A band that is at hand serves both products of a pass. Where neither kind fits, bands are read
+    in pieces, once for each product.
+    """
+    chunk = min(chunk[0], shape[0]), min(chunk[1], shape[1])
+    usual, most = READ_BYTES // itemsize, LARGEST_BAND_BYTES // itemsize
+
+    def fitted(step: int, across: int) -> int:
+        """A multiple of `step`, for a read that is `across` entries the other way."""
+        return max(1, min(max(usual // across, _GOOD_LINES), most // across) // step) * step
+
+    long = int(shape[0] < shape[1])
+    short = 1 - long
+    if chunk[long] * shape[short] <= most:
+        return Layout(bool(long), fitted(chunk[long], shape[short]), shape[short])
+    # Here the iteration's thin factors lie along the long side, and must not outweigh a band.
+    if max(chunk[short], _LEAST_LINES) * shape[long] <= most:
+        return Layout(bool(short), fitted(chunk[short], shape[long]), shape[long])
+    height = max(1, _GOOD_LINES // chunk[long]) * chunk[long]
+    return Layout(bool(long), height, fitted(chunk[short], height))
+
+
+def cut(length: int, step: int) -> list[slice]:
+    """`range(length)` in runs of `step`."""
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]

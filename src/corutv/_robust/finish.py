@@ -1,0 +1,78 @@
+"""From the solver's working matrices to L, S and the factors of L."""
+
+import math
+
+import numpy as np
+
+from corutv._kernels import run_parallel
+from corutv._lowrank import SVD
+from corutv._lowrank.core import column_phases
+from corutv._operators.thin import small_svd, thin_qr, times
+from corutv._robust.problem import Problem, row_blocks, thread_shares
+from corutv._robust.solver import Solver
+from corutv._robust.threshold import LowRank
+from corutv._typing import Array
+
+
+def finish(solver: Solver, converged: bool) -> tuple[Array, Array, SVD, float]:
+    """L, S, the SVD of L and the residual. The solver's arrays are released or reused."""
+    from corutv._kernels.split import keep_outliers
+
+    problem, state = solver.problem, solver.state
+    observed, columns = problem.matrix, problem.matrix.shape[1]
+    support = np.empty(observed.shape, bool)
+    bound = state.dtype.type(state.bound)
+
+    def mark(rows: slice) -> None:
+        np.greater_equal(abs(state.clipped[rows]), bound, out=support[rows])
+
+    state.for_each_block(mark)
+    del state.clipped, state.target
+    U, values, V = _singular_triplets(solver.low, observed.dtype)
+    del solver.low
+    low_rank, right = np.empty_like(observed), (V * values).T.astype(observed.dtype, order="C")
+    # An entry this small is within what `tol` leaves unexplained, even if every entry were so.
+    least = solver.settings.tol * math.sqrt(values @ values / problem.observed) / 4
+
+    def fill(share: slice) -> float:
+        energy = 0.0
+        for rows in row_blocks(share, columns):
+            low = np.matmul(U[rows], right, out=low_rank[rows])
+            energy += keep_outliers(
+                observed[rows].ravel(), low.ravel(), support[rows].ravel(), least
+            )
+            if problem.scale != 1:
+                for part in (low, observed[rows]):
+                    np.multiply(part, np.float64(1 / problem.scale), out=part, casting="same_kind")
+        return energy
+
+    residual = math.sqrt(sum(run_parallel(fill, thread_shares(observed.shape)))) / problem.norm
+    factors = factors_of(problem, U, values, V, state.sweeps, converged)
+    if problem.transposed:
+        return low_rank.T, observed.T, factors, residual
+    return low_rank, observed, factors, residual
+
+
+def _singular_triplets(low: LowRank, dtype: np.dtype) -> tuple[Array, Array, Array]:
+    """The SVD of L, orthonormal in the precision of the result."""
+    if not low.rank:
+        return np.empty((len(low.source), 0), dtype), np.zeros(0), low.right
+    formed = np.array_equal(low.left, np.eye(low.rank))
+    left = low.source if formed else times(low.source, low.left)
+    outer, inner = thin_qr(left.astype(dtype, copy=False)), thin_qr(low.right)
+    u_mix, values, v_mix = small_svd(outer.R @ inner.R.T)
+    return times(outer.base, outer.mix @ u_mix), values, times(inner.base, inner.mix @ v_mix)
+
+
+def factors_of(
+    problem: Problem, U: Array, values: Array, V: Array, passes: int, converged: bool
+) -> SVD:
+    """The SVD of L in the caller's orientation and scale, under the sign rule."""
+    dtype = problem.matrix.dtype
+    V = V.astype(dtype)
+    U, V = (V, U) if problem.transposed else (U, V)
+    phases = column_phases(V)
+    U *= phases
+    V *= phases
+    values = (values / problem.scale).astype(dtype)
+    return SVD(U, values, V.T, error=0.0, passes=passes, converged=converged)

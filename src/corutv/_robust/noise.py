@@ -1,0 +1,109 @@
+"""Robust PCA with dense noise: M ≈ L + S + noise, with L unshrunk and S free of noise.
+
+ALM runs until its threshold reaches the noise, which finds the subspace. Its L is shrunken, so it
+is then refitted with hard thresholds: under Huber's loss, which is convex and pulls every row in,
+and last with the outliers left out altogether.
+"""
+
+import math
+
+import numpy as np
+
+from corutv._robust.alm import run_alm
+from corutv._robust.solver import Solver
+from corutv._robust.state import Update
+from corutv._robust.threshold import cut
+
+_MEDIAN_OF_NORMAL = 0.6745  # The median of |x| for a standard normal x.
+_HUBER_BOUND = 1.5
+_LONGEST_STEP = 1.5  # Gradient steps on a masked square loss are stable below 2.
+
+
+class _Noise:
+    """The standard deviation of the noise, as given or as the residuals show it."""
+
+    def __init__(self, solver: Solver, given: float | None) -> None:
+        self.solver, self.given = solver, given
+        self.sigma = math.inf if given is None else given
+        # Among this many normal numbers, hardly one lies further out.
+        self.outlying = max(3.5, math.sqrt(2 * math.log(solver.problem.observed)))
+
+    def update(self) -> None:
+        """Estimate it from the residuals of the last sweep."""
+        if self.given is not None:
+            return
+        sizes = abs(self.solver.state.sample)
+        sizes = sizes[~np.isnan(sizes)]
+        inliers = sizes[sizes <= self.outlying * np.median(sizes) / _MEDIAN_OF_NORMAL]
+        # L has fitted some of the noise: one entry's worth for each of its free numbers.
+        entries = self.solver.problem.observed * len(inliers) / len(sizes)
+        fitted = min(self.solver.freedom / entries, 0.5)
+        self.sigma = float(np.median(inliers)) / _MEDIAN_OF_NORMAL / math.sqrt(1 - fitted)
+
+    def level(self) -> float:
+        """The best hard threshold for singular values (Gavish and Donoho, 2014).
+
+        It lies 15% to 41% above the largest singular value of the noise.
+        """
+        short, long = sorted(self.solver.problem.most_observed)
+        ratio = short / long
+        root = math.sqrt(ratio**2 + 14 * ratio + 1)
+        return self.sigma * math.sqrt(long * (2 * (ratio + 1) + 8 * ratio / (ratio + 1 + root)))
+
+
+def split_noisy(
+    solver: Solver, given: float | None, rng: np.random.Generator
+) -> tuple[bool, float]:
+    """Returns whether the fit settled, and the noise level. None asks for an estimate."""
+    noise = _Noise(solver, given)
+    if given is None:
+        solver.state.keep_sample(rng)
+
+    def reached_noise() -> bool:
+        noise.update()
+        return solver.level < noise.level()
+
+    if run_alm(solver, reached_noise):
+        # The split is exact within `tol`. That is the answer unless S has swallowed the noise.
+        noise.update()
+        if (
+            noise.sigma * math.sqrt(solver.problem.observed)
+            < solver.settings.tol * solver.problem.norm
+        ):
+            return True, noise.sigma
+    settled = _refit(solver, noise, huber=True) and _refit(solver, noise, huber=False)
+    return settled, noise.sigma
+
+
+def _refit(solver: Solver, noise: _Noise, huber: bool) -> bool:
+    """Alternate a gradient step on the entries with a hard threshold of the singular values."""
+    from corutv._kernels.split import refit_update
+
+    problem, tol = solver.problem, solver.settings.tol
+    step = min(problem.matrix.size / problem.observed, _LONGEST_STEP)
+    drift, rank = math.inf, -1
+    while not solver.exhausted:
+        # Errors below this are beyond `tol` or the precision, and are not told from noise.
+        finest, root = tol * solver.low.norm / 4, math.sqrt(problem.observed)
+        least = max(finest, 4 * solver.rounding()) / root
+        noise.sigma = max(noise.sigma, least)
+        bound = noise.sigma * (_HUBER_BOUND if huber else noise.outlying)
+        level = step * noise.level()
+        totals = solver.sweep(Update(refit_update, (bound, float(huber), step)), level)
+        # Stop once L moves by a small part of the error that the noise leaves in it anyway.
+        negligible = (0.3 if huber else 0.02) * noise.sigma * math.sqrt(solver.freedom)
+        if math.sqrt(totals.change) <= negligible and drift < 0.02 and rank == solver.low.rank:
+            return True
+        if solver.exhausted:
+            break
+        if (
+            huber or drift >= 0.002
+        ):  # Then it is held, so that entries at the bound stop flickering.
+            before = noise.sigma
+            noise.update()
+            drift = abs(max(noise.sigma, least) - before) / (before or 1)
+        if max(finest, noise.sigma * root) < 16 * solver.rounding():
+            solver.promote()
+        rank = solver.low.rank
+        solver.threshold(cut, level)
+    return False

@@ -1,0 +1,116 @@
+"""The matrix to split: checked, scaled and turned so that its rows are the long side."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from corutv._kernels import run_parallel, split_range
+from corutv._operators.arrays import as_matrix, is_sparse
+from corutv._operators.block import floating
+from corutv._operators.operator import power_of_two_scale
+from corutv._operators.thin import squared_norm
+from corutv._typing import Array
+
+_BLOCK_ENTRIES = 1 << 16
+_LEAST_BLOCK_ROWS = 256  # BLAS packs the thin factor anew for every block.
+
+
+def row_blocks(share: slice, columns: int) -> list[slice]:
+    """Blocks of about equal height that stay in cache between the steps of a sweep."""
+    rows = share.stop - share.start
+    count = max(1, round(rows / max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES // columns)))
+    edges = [share.start + rows * index // count for index in range(count + 1)]
+    return [slice(edges[index], edges[index + 1]) for index in range(count)]
+
+
+def thread_shares(shape: tuple[int, ...]) -> list[slice]:
+    """Rows for each thread."""
+    return split_range(shape[0], least=_BLOCK_ENTRIES // shape[1])
+
+
+@dataclass
+class Problem:
+    """A private copy of M, times `scale`, with NaN where it is missing. It ends up as S."""
+
+    matrix: Array
+    transposed: bool
+    scale: float
+    largest: float
+    norm: float
+    observed: int
+    most_observed: tuple[int, int]  # In any row, and in any column.
+
+
+def prepare(M: Any) -> Problem:
+    """Check M and copy it."""
+    if is_sparse(M):
+        raise TypeError(
+            "M is a sparse matrix, but L is dense and as large as M: pass M.toarray() if the "
+            "absent entries are zeros, or an array with NaN there if they are missing"
+        )
+    source = as_matrix(M, "M")
+    if source.dtype.kind == "c":
+        raise TypeError(f"M must be real, got dtype {source.dtype}: split its parts separately")
+    transposed = source.shape[0] < source.shape[1]
+    source = source.T if transposed else source
+    matrix = np.empty(source.shape, floating(source.dtype))
+    rows, columns = matrix.shape
+
+    def copy(share: slice) -> tuple[float, float]:
+        largest, energy = 0.0, 0.0
+        for block in row_blocks(share, columns):
+            matrix[block] = source[block]
+            largest = max(largest, _largest(matrix[block]))
+            energy += squared_norm(matrix[block])
+        return largest, energy
+
+    with np.errstate(all="ignore"):
+        sizes, energies = zip(*run_parallel(copy, thread_shares(matrix.shape)), strict=True)
+    largest, energy, original = max(sizes), sum(energies), matrix.T if transposed else matrix
+    if math.isinf(largest):
+        row, column = np.argwhere(np.isinf(original))[0]
+        raise ValueError(
+            f"M contains infinity at row {row}, column {column}: replace it with a finite number, "
+            "or with NaN if it is missing"
+        )
+    # Within this range, sums of squares are safe in float32.
+    scale = 1.0 if 2**-10 < largest < 2**20 else power_of_two_scale(largest)
+    if scale != 1:
+        np.multiply(matrix, np.float64(scale), out=matrix, casting="same_kind")
+    observed, most_observed = matrix.size, (columns, rows)
+    if math.isnan(energy):
+        in_row, in_column = _count_observed(original)[:: -1 if transposed else 1]
+        observed, most_observed = int(in_row.sum()), (int(in_row.max()), int(in_column.max()))
+    if math.isnan(energy) or scale != 1:
+        blocks = row_blocks(slice(0, rows), columns)
+        energy = sum(squared_norm(without_gaps(matrix[block])) for block in blocks)
+    norm = math.sqrt(energy)
+    return Problem(matrix, transposed, scale, largest * scale, norm, observed, most_observed)
+
+
+def without_gaps(block: Array) -> Array:
+    """A copy with zeros for the missing entries."""
+    return np.where(np.isnan(block), 0, block)
+
+
+def _largest(block: Array) -> float:
+    high, low = np.fmax.reduce(block, None, initial=0), np.fmin.reduce(block, None, initial=0)
+    return max(float(high), -float(low))
+
+
+def _count_observed(matrix: Array) -> list[Array]:
+    """Observed entries in each row and in each column, of which there must be some."""
+    missing = np.isnan(matrix)
+    counts = []
+    for name, axis in (("row", 1), ("column", 0)):
+        counts.append(matrix.shape[axis] - missing.sum(axis, dtype=np.int32))
+        empty = np.flatnonzero(counts[-1] == 0)
+        if empty.size:
+            others = f" (nor in {empty.size - 1} more)" if empty.size > 1 else ""
+            raise ValueError(
+                f"nothing is observed in {name} {empty[0]} of M{others}, so it cannot be filled "
+                f"in: drop that {name}"
+            )
+    return counts

@@ -1,0 +1,109 @@
+"""What the stages of robust PCA share: the working matrices, the subspace and the last L."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from corutv._lowrank import svd
+from corutv._operators.thin import epsilon
+from corutv._reporting import Callback, Progress
+from corutv._robust.problem import Problem, without_gaps
+from corutv._robust.sketch import Compressed, Sketch
+from corutv._robust.state import State, Totals, Update
+from corutv._robust.threshold import LowRank
+from corutv._robust.tracker import Tracker
+from corutv._typing import Array
+
+Rule: TypeAlias = Callable[[Compressed, float, int], LowRank]
+
+_SINGLE_PRECISION_ENTRIES = 1 << 18
+
+
+@dataclass
+class Settings:
+    """The arguments of `rpca`, checked."""
+
+    lam: float
+    max_rank: int
+    rule: Rule
+    tol: float
+    max_iter: int
+    callback: Callback | None
+
+
+class Solver:
+    """Starts from the values of Lin, Chen and Ma: μ = 1.25/‖M‖₂ and a dual-feasible Y ∝ M."""
+
+    def __init__(self, problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
+        self.problem, self.settings = problem, settings
+        # Single precision is twice as fast, and lasts until the residual nears its rounding.
+        large = problem.matrix.size >= _SINGLE_PRECISION_ENTRIES
+        self.state = State(problem, np.dtype(np.float32) if large else problem.matrix.dtype)
+        self.state.for_each_block(self._copy_observed)
+        top = float(svd(self.state.target, 1, accuracy=1e-3, rng=rng).s[0])
+        self.level = top / 1.25  # 1/μ, the threshold of the singular values.
+        self._start(self.level / max(top, problem.largest / settings.lam))
+        self.tracker = Tracker(self.state, top, settings.max_rank, rng)
+        self.iterations = 0
+        self.low: LowRank
+        self._sketch: Sketch | None = None
+        self._sketched: Array | None = None
+
+    def _copy_observed(self, rows: slice) -> None:
+        block, complete = (
+            self.problem.matrix[rows],
+            self.problem.observed == self.problem.matrix.size,
+        )
+        self.state.target[rows] = block if complete else without_gaps(block)
+
+    def _start(self, weight: float) -> None:
+        """Set μ⁻¹Y = weight·M and find S for L = 0, so that the first L sees clipped outliers."""
+        bound = self.settings.lam * self.level
+
+        def start(rows: slice) -> None:
+            target = self.state.target[rows]
+            np.multiply(target, weight, out=self.state.clipped[rows])
+            target *= 1 + weight
+            np.clip(target, -bound, bound, out=target)
+
+        self.state.for_each_block(start)
+
+    @property
+    def freedom(self) -> int:
+        """How many independent numbers a matrix of the shape and rank of L holds."""
+        return self.low.rank * (sum(self.problem.matrix.shape) - self.low.rank)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether `max_iter` is used up."""
+        return self.iterations >= self.settings.max_iter
+
+    def threshold(self, rule: Rule, level: float) -> None:
+        """Set L from the target."""
+        compressed = self.tracker.compress(level, self._sketch, self._sketched)
+        self._sketch = self._sketched = None
+        self.low = rule(compressed, level, self.settings.max_rank)
+
+    def sweep(self, update: Update, next_level: float | None) -> Totals:
+        """Finish an iteration. Without `next_level`, none is expected to follow it."""
+        self._sketch = None if next_level is None else self.tracker.next_sketch(next_level)
+        self.low, totals, self._sketched = self.state.sweep(self.low, update, self._sketch)
+        self.iterations += 1
+        if self.settings.callback is not None:
+            residual = totals.residual**0.5 / self.problem.norm
+            self.settings.callback(Progress(self.iterations, self.low.rank, residual))
+        return totals
+
+    def rounding(self) -> float:
+        """The norm below which a change of L is lost in the working precision."""
+        return 4 * epsilon(self.state.dtype) * self.low.norm
+
+    def promote(self) -> bool:
+        """Move to the precision of M, and say whether that was a change."""
+        if self.state.dtype == self.problem.matrix.dtype:
+            return False
+        self.state.promote()
+        self._sketch = self._sketched = None
+        return True

@@ -1,0 +1,57 @@
+"""From the triplets of the target to the next L."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from corutv._robust.sketch import Compressed
+from corutv._typing import Array
+
+
+class LowRank(NamedTuple):
+    """L = (source · left) · rightᵀ. The first factor is orthonormal."""
+
+    source: Array
+    left: Array
+    right: Array
+
+    @property
+    def rank(self) -> int:
+        """The number of columns in the factors."""
+        return int(self.left.shape[1])
+
+    @property
+    def norm(self) -> float:
+        """‖L‖_F."""
+        return float(np.linalg.norm(self.right))
+
+
+def _leading(compressed: Compressed, weights: Array) -> LowRank:
+    rank = len(weights)
+    left, right = compressed.left[:, :rank], compressed.right[:, :rank]
+    return LowRank(compressed.source, left, right * weights)
+
+
+def shrink(compressed: Compressed, level: float, max_rank: int) -> LowRank:
+    """Subtract `level` from the singular values: the proximal step of the nuclear norm."""
+    values = compressed.values[:max_rank]
+    return _leading(compressed, values[values > level] - level)
+
+
+def cut(compressed: Compressed, level: float, max_rank: int) -> LowRank:
+    """Keep the singular values above `level` as they are."""
+    values = compressed.values[:max_rank]
+    return _leading(compressed, values[values > level])
+
+
+def keep_rows(compressed: Compressed, level: float, max_rank: int) -> LowRank:
+    """The paper's rule: keep, unshrunk, the rows of T whose diagonal entry is above `level`."""
+    if compressed.core is None:
+        return cut(compressed, level, max_rank)
+    rotation, back = compressed.core
+    pivoted, triangle, _ = scipy.linalg.qr((rotation * compressed.values) @ back, pivoting=True)
+    rank = min(int((abs(triangle.diagonal()) > level).sum()), max_rank)
+    kept = rotation.T @ pivoted[:, :rank]
+    right = (compressed.right * compressed.values) @ kept
+    return LowRank(compressed.source, compressed.left @ kept, right)

@@ -1,0 +1,68 @@
+"""Following the target's leading subspace from one iteration to the next, at the least cost."""
+
+import numpy as np
+
+from corutv._lowrank.plan import eigen_price
+from corutv._operators.thin import epsilon, gaussian, inner, times
+from corutv._robust.sketch import Compressed, GramSketch, Sketch, SubspaceSketch
+from corutv._robust.state import State
+from corutv._typing import Array
+
+_MARGIN = 8  # Columns beyond the rank: they show that no larger value has been left out.
+_GRAM_NOISE = 0.01  # Rounding in BᵀB, as a share of the squared threshold.
+
+
+class Tracker:
+    """Chooses each sketch, and widens it until it reaches below the threshold."""
+
+    def __init__(self, state: State, top: float, max_rank: int, rng: np.random.Generator) -> None:
+        self.state, self.top, self.max_rank, self.rng = state, top, max_rank, rng
+        self._right = np.empty((state.target.shape[1], 0))
+        self._rank = self._growth = 0
+
+    def next_sketch(self, level: float) -> Sketch:
+        """The sketch for the next target, which will be thresholded at `level`."""
+        return self._sketch(self._rank + self._growth, level)
+
+    def _sketch(self, rank: int, level: float) -> Sketch:
+        rows, columns = self.state.target.shape
+        width = min(columns, -(-(min(rank, self.max_rank) + _MARGIN) // 16) * 16)
+        entries = rows * columns
+        subspace = 6 * entries * width + (rows + 12 * columns) * width**2
+        subspace += 2 * eigen_price(width, width)
+        for dtype in (self.state.dtype, np.dtype(float)):
+            if epsilon(dtype) * self.top**2 < _GRAM_NOISE * level**2:
+                forming = entries * columns * dtype.itemsize / self.state.dtype.itemsize
+                rebuilding = 4 * entries * min(rank, columns)
+                # The Gram matrix is exact where a subspace step is not, which is worth a little.
+                if forming + rebuilding + eigen_price(columns, columns) < 1.5 * subspace:
+                    return GramSketch(dtype)
+                break
+        return SubspaceSketch(self._start(width), rows)
+
+    def _start(self, width: int) -> Array:
+        """The last right vectors, and random directions orthogonal to them."""
+        known = self._right[:, :width]
+        if known.shape[1] < width:
+            fresh = gaussian(self.rng, (len(known), width - known.shape[1]), float)
+            fresh -= times(known, inner(known, fresh))
+            known = np.hstack([known, fresh / np.linalg.norm(fresh, axis=0)])
+        return known.astype(self.state.dtype, order="C")
+
+    def compress(self, level: float, sketch: Sketch | None, total: Array | None) -> Compressed:
+        """The triplets above `level`, from what the last sweep summed if it made a sketch."""
+        while True:
+            if sketch is None or total is None:
+                sketch = sketch or self.next_sketch(level)
+                total = self.state.sketch(sketch)
+            compressed = sketch.compress(total, self.state.target)
+            self._right = compressed.right
+            self.top = float(compressed.values.max(initial=0))
+            rank = min(int((compressed.values > level).sum()), self.max_rank)
+            width = len(compressed.left)
+            # Fresh columns underestimate their values, so a few must be left below the level.
+            if sketch.complete or rank + _MARGIN // 2 <= width:
+                break
+            sketch, total = self._sketch(2 * width - _MARGIN, level), None
+        self._rank, self._growth = rank, min(max(rank - self._rank, 0), rank // 2)
+        return compressed

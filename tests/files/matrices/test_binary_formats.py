@@ -179,6 +179,13 @@ def test_an_array_that_was_never_written_is_refused(read, tmp_path, name):
         read(path)
 
 
+def test_absent_zarr_chunks_are_counted(read, tmp_path):
+    zarr.create_array(path := tmp_path / "a.zarr", data=A, chunks=(10, 20))
+    assert read(path).notes == []
+    (path / "c" / "2" / "0").unlink()
+    assert "1 of the 3 chunks" in read(path).notes[0]
+
+
 class Trap:
     """Leaves a file behind if it is ever unpickled."""
 

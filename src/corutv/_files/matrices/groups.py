@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from corutv._files.matrices import limits
-from corutv._files.matrices.arrays import check_matrix, from_sparse, is_numeric, load_or_leave
+from corutv._files.matrices.arrays import check_matrix, from_sparse, is_numeric
 from corutv._files.matrices.choice import choose_array
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import Request
@@ -13,7 +13,7 @@ _PARTS = ("data", "indices", "indptr")
 
 
 def read_tree(
-    nodes: Mapping[str, Any], request: Request, stored_bytes: Callable[[Any], int | None]
+    nodes: Mapping[str, Any], request: Request, read_dense: Callable[[Any, Request], Matrix]
 ) -> Matrix:
     """Read the chosen one of `nodes`, which are all the arrays and groups of a file by path."""
     sparse = {name: form for name in nodes if (form := _sparse_form(name, nodes))}
@@ -26,7 +26,7 @@ def read_tree(
     if name in sparse:
         matrix = read_compressed(*sparse[name], [nodes[f"{name}/{p}"] for p in _PARTS], request)
     else:
-        matrix = load_or_leave(nodes[name], request, lambda: stored_bytes(nodes[name]))
+        matrix = read_dense(nodes[name], request)
     matrix.notes[:0] = notes
     return matrix
 

@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from corutv._files.matrices.arrays import load_or_leave
 from corutv._files.matrices.groups import read_tree
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import FileRefused, Request
@@ -18,7 +19,11 @@ def read_hdf5(path: Path, request: Request, resources: ExitStack) -> Matrix:
             "pandas wrote it, with columns in blocks by type and pickled descriptions: "
             "save the frame with to_parquet or to_csv, or name one block with --matrix"
         )
-    return read_tree(nodes, request, stored_bytes)
+    return read_tree(nodes, request, _read_dataset)
+
+
+def _read_dataset(dataset: Any, request: Request) -> Matrix:
+    return load_or_leave(dataset, request, lambda: stored_bytes(dataset))
 
 
 def open_nodes(path: Path, purpose: str, resources: ExitStack) -> dict[str, Any]:

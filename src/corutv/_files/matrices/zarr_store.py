@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from corutv._files.matrices.arrays import is_numeric
+from corutv._files.matrices.arrays import is_numeric, load_or_leave
 from corutv._files.matrices.groups import read_tree
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import FileRefused, Request
@@ -25,7 +25,18 @@ def read_zarr(path: Path, request: Request, resources: ExitStack) -> Matrix:
             if is_numeric(node.dtype):
                 raise FileRefused("its chunks are pickled, and are never loaded: use another codec")
             del nodes[name]
-    return read_tree(dict(sorted(nodes.items())), request, lambda array: array.nbytes_stored())
+    return read_tree(dict(sorted(nodes.items())), request, _read_array)
+
+
+def _read_array(array: Any, request: Request) -> Matrix:
+    matrix = load_or_leave(array, request, array.nbytes_stored)
+    # Zarr omits chunks that hold only the fill value, so an unfinished copy looks the same.
+    if (absent := array.nchunks - array.nchunks_initialized) > 0:
+        matrix.notes.append(
+            f"{absent:,} of the {array.nchunks:,} chunks are not stored, and read as "
+            f"{array.fill_value}. If they should hold data, the store is incomplete."
+        )
+    return matrix
 
 
 def _unpickles(array: Any) -> bool:

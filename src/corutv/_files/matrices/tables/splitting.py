@@ -10,6 +10,7 @@ from corutv._files.matrices.tables.cells import Kind, Row, kind_of
 
 # In order of preference: a file that splits well at semicolons may have commas in its numbers.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+_LONGEST_SAMPLED = 2000
 _RUN_TOGETHER = re.compile(r"\d[\t;|, ]+[-+]?\d")
 _RULE = re.compile(r"[|+ :]*[-=]{3}[-=|+ :]*\n?")
 
@@ -49,17 +50,21 @@ def split_rows(lines: Iterable[str], delimiter: str, first_line: int) -> Iterato
 def find_delimiter(lines: list[str]) -> str:
     """Return the delimiter that best splits the last of `lines` into rows of numbers."""
     sample = [line for line in lines if re.search(r"\d", line)]
-    sample = ([line for line in sample if not line.startswith("#")][1:] or sample)[-40:]
+    # If nearly all lines start with #, they are labels and not comments.
+    uncommented = [line for line in sample if not line.startswith("#")]
+    sample = (uncommented if len(uncommented) > 1 else sample)[-40:]
     return max(DELIMITERS, key=lambda delimiter: _merit(sample, delimiter))
 
 
 def _merit(lines: list[str], delimiter: str) -> tuple[bool, int, int]:
+    """Rank a delimiter: it yields numbers, leaves none run together, and makes even rows."""
     rows = []
     for line in lines:
         # Each line by itself, and not all of a long one: a quote may be left open.
-        text = line[:2000].replace("\t", " ").strip() if delimiter == " " else line[:2000]
+        text = line[:_LONGEST_SAMPLED]
+        text = text.replace("\t", " ").strip() if delimiter == " " else text
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-        rows.append(cells[:-1] if len(line) > 2000 else cells)
+        rows.append(cells[:-1] if len(line) > _LONGEST_SAMPLED else cells)
     kinds = [[kind_of(cell) for cell in cells] for cells in rows]
     widths = Counter(len(row) for row in kinds if len(row) > 1 and Kind.NUMBER in row)
     unsplit = sum(
@@ -68,5 +73,6 @@ def _merit(lines: list[str], delimiter: str) -> tuple[bool, int, int]:
         for cell, kind in zip(cells, row, strict=True)
         if kind is Kind.TEXT and _RUN_TOGETHER.search(cell)
     )
-    regular = max(widths.values(), default=0) if max(map(len, lines), default=0) <= 2000 else 0
-    return bool(widths), -unsplit, regular
+    whole = all(len(line) <= _LONGEST_SAMPLED for line in lines)
+    ragged = widths.total() - max(widths.values(), default=0) if whole else 0
+    return bool(widths), -unsplit, -ragged

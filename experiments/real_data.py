@@ -55,7 +55,7 @@ def table3(run: Run) -> None:
         objectives = []
         for method, result, cells in race(M, ell, [] if run.quick else published, run):
             objectives.append(objective(M, result))
-            excess = f", {objectives[-1] / objectives[0] - 1:+.2%}" if objectives[1:] else ""
+            excess = f", {objectives[-1] / objectives[0] - 1:+z.2%}" if objectives[1:] else ""
             rows.append(
                 {
                     "Data": "" if objectives[1:] else label,

@@ -1,0 +1,106 @@
+"""The record of all runs so far, as JSON, Markdown and a plot."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+# For each suite and case: the fields of its `Outcome`, or why it was skipped; and the machine.
+Record = dict[str, dict[str, dict[str, Any]]]
+
+_VERDICTS = {True: "met", False: "**missed**", None: ""}
+
+
+def read(folder: Path) -> Record:
+    """What earlier runs left in `folder`, so that a suite can be run piece by piece."""
+    path = folder / "results.json"
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+
+
+def write(folder: Path, record: Record) -> None:
+    """Write results.json and results.md."""
+    text = json.dumps(_finite(record), indent=1, ensure_ascii=False, allow_nan=False)
+    (folder / "results.json").write_text(text, encoding="utf-8")
+    (folder / "results.md").write_text(markdown(record, peers=True), encoding="utf-8")
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def markdown(record: Record, *, peers: bool) -> str:
+    """A table for each suite, then the misses. With `peers`, every peer's best setting too."""
+    parts, missed = [], []
+    for suite, cases in record.items():
+        rows = [(name, row) for name, case in cases.items() for row in case.get("rows", [])]
+        lines = [{"Case": name, **row["cells"], "": _VERDICTS[row["met"]]} for name, row in rows]
+        parts += [f"## {suite}", _table(lines)]
+        missed += [f"- {suite}: {name}" for name, row in rows if row["met"] is False]
+        losses = [f"{n} ({row['ratio']:.2f}×)" for n, row in rows if (row["ratio"] or 1) < 1]
+        entries = [{"Case": n} | p for n, case in cases.items() for p in case.get("peers", [])]
+        skipped = [f"{name} ({c['skipped']})" for name, c in cases.items() if "skipped" in c]
+        skipped += [f"{e['Peer']} (not installed)" for e in entries if "Time" not in e]
+        parts += [
+            _sentence("Slower than the best peer", losses),
+            _table(entries) if peers else "",
+            _sentence("Skipped", skipped),
+            _sentence("Data", (case.get("credit", "") for case in cases.values())),
+            _sentence("Measured on", (case["machine"] for case in cases.values())),
+        ]
+    parts += ["## Targets missed", "\n".join(dict.fromkeys(missed)) or "None."]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _sentence(lead: str, items: Iterable[str]) -> str:
+    listed = "; ".join(dict.fromkeys(filter(None, items)))
+    return listed and f"{lead}: {listed}."
+
+
+def _table(lines: Sequence[Mapping[str, str]]) -> str:
+    if not lines:
+        return ""
+    columns = list(dict.fromkeys(column for line in lines for column in line))
+    body = [[line.get(column, "") for column in columns] for line in lines]
+    widths = [max(3, *map(len, cells)) for cells in zip(columns, *body, strict=True)]
+    table = [columns, ["-" * width for width in widths], *body]
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in table)
+
+
+def plot(folder: Path, record: Record) -> None:
+    """Write ratios.png: how many times faster than the best peer each case ran."""
+    points = [
+        (f"{suite}: {name}", row)
+        for suite, cases in record.items()
+        for name, case in cases.items()
+        for row in case.get("rows", [])
+        if row["ratio"] is not None
+    ]
+    if not points:
+        return
+    figure = Figure(figsize=(9, 1.2 + 0.21 * len(points)), layout="constrained")
+    axes = figure.subplots()
+    for place, (_, row) in enumerate(points):
+        colour = "#d55e00" if row["met"] is False else "#0072b2"
+        axes.barh(place, row["ratio"] - 1, left=1, height=0.6, color=colour)
+        if row["target"] is not None:
+            axes.plot(row["target"], place, "k|")
+        end = max(row["ratio"], 1), place
+        label = row["cells"]["Speed-up"]
+        axes.annotate(label, end, (4, 0), textcoords="offset points", va="center", size=8)
+    ratios = [row[key] or 1 for _, row in points for key in ("ratio", "target")]
+    axes.set_xscale("log", base=2)
+    axes.set(xlim=(min(0.7, 0.9 * min(ratios)), 1.6 * max(ratios)), ylim=(len(points) - 0.4, -0.6))
+    axes.xaxis.set_major_formatter("{x:g}×")
+    axes.set_yticks(range(len(points)), [name for name, _ in points], size=8)
+    axes.set_xlabel("Speed-up over the best peer\n(tick: target; orange: missed)")
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(folder / "ratios.png", dpi=110)

@@ -1,0 +1,156 @@
+"""The search for a peer's cheapest accurate setting."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.peers.lowrank import Ladder, Setting
+from benchmarks.threads import ALL_ALONE, NUMPY_ALONE, SCIPY_ALONE, UNLIMITED, limited
+from benchmarks.timing import deadline, settle, timed
+from corutv._typing import Array
+
+ACCURACY = 1e-3
+_HOPELESS = 3 * ACCURACY  # Another random start would not bring this within the accuracy.
+_MARGIN = 1.25  # For noise, wherever a setting is dropped before it has run to its end.
+_LONG = 1  # Seconds.
+_SHORT = 0.2  # Seconds. Longer calls need NumPy's threads for their products.
+
+
+@dataclass
+class Trial:
+    setting: Setting
+    seconds: float
+    error: float
+    failure: str = ""
+
+    @property
+    def label(self) -> str:
+        return ", ".join(filter(None, [self.setting.label, self.setting.threads]))
+
+    @property
+    def accurate(self) -> bool:
+        return self.error <= ACCURACY
+
+
+def value_error(values: Array | None, truth: Array) -> float:
+    """The largest error of a singular value, relative to itself."""
+    if values is None or len(values) != len(truth) or not np.isfinite(values).all():
+        return math.inf
+    return float(abs(np.sort(values)[::-1] / truth - 1).max())
+
+
+def attempt(setting: Setting, truth: Array, limit: float = math.inf) -> Trial:
+    """Time one setting. A peer that breaks down on it has merely been inaccurate."""
+    failure, allowed = "", max(_MARGIN * limit, _SHORT)
+
+    def call() -> Array | None:
+        nonlocal failure
+        start = time.perf_counter()
+        try:
+            with deadline(allowed):
+                return setting.call()
+        except (TimeoutError, ValueError, RuntimeError, np.linalg.LinAlgError) as error:
+            # PRIMME reports the deadline as an error of its own.
+            late = time.perf_counter() - start > allowed
+            failure = "stopped" if late else type(error).__name__
+        return None
+
+    with warnings.catch_warnings(action="ignore"), limited(setting.threads):
+        seconds, values = timed(call)
+    return Trial(setting, seconds, value_error(values, truth), failure)
+
+
+def choose_threads(setting: Setting, truth: Array, limit: float = math.inf) -> Trial:
+    """The trial of a setting under the best thread limits. Long calls keep their own."""
+    trials: list[Trial] = []
+    for threads in dict.fromkeys([setting.threads, UNLIMITED, SCIPY_ALONE, NUMPY_ALONE, ALL_ALONE]):
+        settle()
+        trials.append(attempt(setting._replace(threads=threads), truth, limit))
+        best = min(trials, key=lambda trial: trial.seconds)
+        if setting.share < 1 or best.seconds > (_LONG if len(trials) == 1 else _SHORT):
+            break
+    return best
+
+
+class Search:
+    """Tries, one peer after another, whatever could beat the best accurate setting so far."""
+
+    def __init__(self, truth: Array) -> None:
+        self.truth, self.limit = truth, math.inf
+        # Subspace iteration converges alike in every library. For each width, this holds the
+        # fewest iterations that none has shown to be hopeless.
+        self.needed: dict[int, int] = {}
+
+    def run(self, ladders: Iterable[Ladder]) -> list[Trial]:
+        """All trials of one peer."""
+        trials: list[Trial] = []
+        paces: list[tuple[int, float]] = []  # Widths, and seconds for an iteration.
+        for ladder in ladders:
+            steps = (
+                {} if trials else {0: choose_threads(ladder.settings[0], self.truth, self.limit)}
+            )
+            threads = (trials or steps)[0].setting.threads
+            settings = [setting._replace(threads=threads) for setting in ladder.settings]
+            ladder = ladder._replace(settings=settings)
+            if ladder.width:
+                self._bracket(ladder, steps, paces)
+            else:
+                self._walk(ladder, steps)
+            trials += steps.values()
+        return trials
+
+    def _try(self, ladder: Ladder, step: int, steps: dict[int, Trial]) -> Trial:
+        if step not in steps:
+            steps[step] = attempt(ladder.settings[step], self.truth, self.limit)
+        trial = steps[step]
+        if trial.accurate:
+            self.limit = min(self.limit, trial.seconds)
+        elif ladder.stable and _HOPELESS < trial.error < math.inf:
+            self.needed[ladder.width] = max(self.needed.get(ladder.width, 0), step + 1)
+        return trial
+
+    def _walk(self, ladder: Ladder, steps: dict[int, Trial]) -> None:
+        """Go up until a setting is accurate or too slow."""
+        for step in range(len(ladder.settings)):
+            trial = self._try(ladder, step, steps)
+            share = trial.setting.share
+            # Scaling a part up to the whole must not scale up a hiccup with it.
+            if trial.accurate or trial.seconds - _SHORT * (share < 1) > self.limit * share:
+                return
+
+    def _bracket(
+        self, ladder: Ladder, steps: dict[int, Trial], paces: list[tuple[int, float]]
+    ) -> None:
+        """Find the fewest iterations that are accurate, unless they take longer than the limit."""
+        low, high = self.needed.get(ladder.width, 0), len(ladder.settings)
+        # Where the answer is near, or rounding may spoil a jump, the steps are small.
+        cautious, found = low > 0 or not ladder.stable, False
+        if not paces:
+            if self._try(ladder, 0, steps).accurate:
+                return
+            paces.append((ladder.width, steps[0].seconds))
+            low = max(low, 1)
+        while low < high:
+            # A narrower sketch is at best cheaper in proportion, and a wider one no cheaper.
+            own = [pace for width, pace in paces if width == ladder.width]
+            pace = min(own or [pace * min(1, ladder.width / width) for width, pace in paces])
+            if (low + 1) * pace > _MARGIN * self.limit:
+                return
+            if found:
+                step = high - 1 if high - low < 4 else (low + high) // 2
+            else:
+                affordable = min(self.limit / pace - 1, low if cautious else 2 * low + 3)
+                step = max(low, int(affordable))
+            step = min(step, high - 1)
+            trial = self._try(ladder, step, steps)
+            paces.append((ladder.width, trial.seconds / (step + 1)))
+            if trial.accurate:
+                high, found = step, True
+            elif trial.seconds > self.limit or trial.failure:
+                return
+            else:
+                low, cautious = step + 1, cautious and trial.error < _HOPELESS

@@ -52,8 +52,8 @@ def stable_iteration(
         W = result.W.astype(double(x.dtype), copy=False)
         values = singular_values(W)
         wanted = goal.wanted(values**2, result.missed)
-        if x.shape[1] == n:
-            goal.report(wanted or n, 0.0)
+        if x.shape[1] >= min(operator.shape):
+            goal.report(wanted or len(values), 0.0)
             return result, True
         if wanted is None or wanted + _margin(wanted) // 2 > x.shape[1]:
             goal.report(x.shape[1], math.nan)

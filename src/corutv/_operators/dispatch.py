@@ -1,6 +1,6 @@
 """Choosing the adapter for whatever the caller passed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,10 @@ def as_operator(A: Any) -> Operator:
             f"A has {np.ma.count_masked(A)} masked entries: fill them in, or use rpca, which "
             "treats them as missing"
         )
+    if library_of(A) == "h5py" and not A:
+        raise ValueError("A belongs to an HDF5 file that is closed: keep it open during the call")
+    if hasattr(A, "keys") and not hasattr(A, "shape"):
+        raise TypeError(f"A is a {type(A).__name__}, not a matrix: pass one of its arrays, A[name]")
     if _is_stream(A):
         return StreamOperator(A)
     if library_of(A) == "xarray" and getattr(A, "chunks", None):
@@ -49,5 +53,5 @@ def _is_stream(A: Any) -> bool:
     if isinstance(A, list | tuple):
         return len(A) > 0 and len(getattr(A[0], "shape", ())) == 2
     looks_like_data = hasattr(A, "shape") or hasattr(A, "__array__")
-    other = isinstance(A, str | bytes | Mapping | range | set)
+    other = isinstance(A, str | bytes | range | set)
     return isinstance(A, Iterable) and not looks_like_data and not other

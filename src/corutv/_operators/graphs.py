@@ -10,6 +10,7 @@ import dask.array
 import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 
 from corutv._kernels.threads import own_threads, single_thread
 from corutv._operators.block import NonFiniteEntry, OutOfRange
@@ -55,7 +56,7 @@ class Graph:
     def add(self, kind: str, function: Callable[..., Any], *inputs: Key, at: Any = None) -> Key:
         """The key of `function` applied to the values of `inputs`."""
         key = (self.name(kind), *(at or [len(self._tasks)]))
-        self._tasks[key] = (functools.partial(_run, function), *inputs)
+        self._tasks[key] = Task(key, functools.partial(_run, function), *map(TaskRef, inputs))
         return key
 
     def tree(self, combine: Callable[[Any, Any], Any], keys: Sequence[Key]) -> Key:

@@ -8,9 +8,11 @@ import numpy as np
 
 from corutv._kernels.adjustment import Adjustment
 from corutv._operators.block import Block, floating
-from corutv._operators.operator import Costs, Operator, Value
+from corutv._operators.operator import Costs, Operator, Value, power_of_two_scale
 from corutv._operators.thin import epsilon, inner, squared_norm
 from corutv._typing import Array
+
+_LARGEST_INPUT = 1e6
 
 
 class MatrixFreeOperator(Operator):
@@ -95,9 +97,13 @@ class _ProductBlock(Block):
         self._last: tuple[Array, Array] | None = None
 
     def _apply(self, thin: Array, adjoint: bool) -> Array:
-        product = self.owner.apply(thin.astype(self.dtype, copy=False), adjoint)
-        if self.adjustment.changes:
-            product = product * np.float64(self.adjustment.scale)
+        # An overflow inside the operator would pass for bad data, so it gets entries near 1.
+        largest = float(abs(thin).max())
+        unit = power_of_two_scale(largest) if largest > _LARGEST_INPUT else 1.0
+        sent = thin if unit == 1 else thin * np.float64(unit)
+        product = self.owner.apply(sent.astype(self.dtype, copy=False), adjoint)
+        if self.adjustment.changes or unit != 1:
+            product = product * np.float64(self.adjustment.scale / unit)
         if self._outer is not None:
             u, v = self._outer
             u, v = (v.conj(), u.conj()) if adjoint else (u, v)

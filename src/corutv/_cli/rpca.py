@@ -73,7 +73,11 @@ def rpca(
         share = outliers.count / (rows * columns - missing)
         if outliers.listed < outliers.count:
             run.note(f"outliers.csv lists the largest {outliers.listed:,}; sparse holds them all.")
-        if level is None and share > _SPARSE_SHARE:
+        if result.rank == 0 and outliers.count:
+            run.note(
+                "No low-rank part was found; for a matrix of mostly zeros use `corutv factor`."
+            )
+        elif level is None and share > _SPARSE_SHARE:
             run.note(
                 f"The sparse part fills {share:.0%} of the entries, which points to dense noise: "
                 "--noise auto leaves only the outliers in it."
@@ -150,7 +154,8 @@ def _sections(
             report.section(
                 "Convergence",
                 report.convergence(history),
-                text="The share of the input that neither part accounts for.",
+                text="The share of the input that neither part accounts for."
+                + " It ends at the level of the dense noise." * bool(result.noise),
             ),
         ),
         report.section(

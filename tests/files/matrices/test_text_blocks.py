@@ -73,6 +73,17 @@ def test_a_late_typing_error_is_not_read_as_a_number(parse, cell):
         parse(written(rows))
 
 
+@pytest.mark.parametrize("word", ["", "NA", "."])
+@pytest.mark.parametrize("values", [A, (100 * A).astype(int)], ids=["fractions", "counts"])
+def test_gaps_throughout_leave_like_labels_alone(parse, word, values):
+    gaps = np.random.default_rng(1).random(A.shape) < [0.5, 0.5, 0]
+    rows = labelled(np.where(gaps, word, values.astype(str)))
+    rows[700][0], rows[900][0] = word, f"x,{word},y"
+    matrix = parse(written(rows))
+    assert_array_equal(matrix.values, np.where(gaps, np.nan, values))
+    assert matrix.labels.rows[0][1] == [row[0] for row in rows]
+
+
 def test_late_rows_without_numbers_are_skipped(parse):
     rows = labelled(A)
     rows[700:700] = [["", "", "", ""]]

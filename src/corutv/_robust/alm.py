@@ -26,7 +26,7 @@ class _Penalty:
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self._rank = self._held = 0
-        self._lagging = False
+        self._lagging = self.saturated = False
 
     def growth(self) -> float:
         """The factor for the next μ, given the L just found."""
@@ -41,8 +41,8 @@ class _Penalty:
         solver = self.solver
         dual = math.sqrt(totals.change) * solver.low.norm
         primal = math.sqrt(totals.residual * totals.multiplier)
-        saturated = solver.freedom + totals.outliers > _SATURATED * solver.problem.observed
-        self._lagging = dual > _IMBALANCE * primal and not saturated
+        self.saturated = solver.freedom + totals.outliers > _SATURATED * solver.problem.observed
+        self._lagging = dual > _IMBALANCE * primal and not self.saturated
 
 
 def run_alm(solver: Solver, enough: Callable[[], bool] = lambda: False) -> bool:
@@ -71,7 +71,9 @@ def run_alm(solver: Solver, enough: Callable[[], bool] = lambda: False) -> bool:
         # Huge outliers can make up nearly all of ‖M‖, and must not hide an error in L.
         goal = settings.tol * min(solver.problem.norm, _OUTLIER_EXCESS * solver.low.norm)
         rounding = solver.rounding() + 4 * epsilon(solver.state.dtype) * totals.multiplier**0.5
-        if residual < goal and rounding < goal:
+        # A singular value below `tol` is on its way out, and would overstate the rank.
+        fading = solver.low.weakest < settings.tol * solver.low.norm and not solver.exhausted
+        if residual < (goal / 4 if fading and not penalty.saturated else goal) and rounding < goal:
             return True
         coarse = min(residual, solver.level) < 4 * rounding
         if coarse and not solver.promote() and residual <= max(goal, rounding):

@@ -51,7 +51,7 @@ def rpca(
         keeps only what stands above the noise, unshrunk, and S only entries far outside it.
     threshold : {"soft", "hard"}
         "hard" is the paper's ALM-CoRUTV, which keeps rows of T without shrinking them. It does not
-        solve the convex problem.
+        solve the convex problem, and `max_rank` defaults to the paper's ⌈(‖M‖*/‖M‖_F)²⌉ + 2.
     tol : float
         Stop once ‖M − L − S‖_F / ‖M‖_F is below this, and also below 5·tol·‖L‖_F / ‖M‖_F, so that
         huge outliers cannot hide an error in L. With `noise`, the iteration stops when L settles.
@@ -96,7 +96,9 @@ def rpca(
             return _split_of_zero(problem, None if noise is None else sigma or 0.0)
         rows, columns = problem.matrix.shape
         cap = min(max_rank or columns, columns)
-        settings = Settings(lam or 1 / math.sqrt(rows), cap, rule, tol, max_iter, callback)
+        needs_cap = threshold == "hard" and max_rank is None
+        lam = lam or 1 / math.sqrt(rows)
+        settings = Settings(lam, cap, rule, tol, max_iter, callback, needs_cap)
         solver = Solver(problem, settings, generator)
         if noise is None or sigma == 0:
             converged = run_alm(solver)

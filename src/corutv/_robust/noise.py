@@ -15,6 +15,8 @@ from corutv._robust.state import Update
 from corutv._robust.threshold import cut
 
 _MEDIAN_OF_NORMAL = 0.6745  # The median of |x| for a standard normal x.
+_LARGEST_SHARE = 0.15
+_PATIENCE = 6
 _HUBER_BOUND = 1.5
 _LONGEST_STEP = 1.5  # Gradient steps on a masked square loss are stable below 2.
 
@@ -25,6 +27,7 @@ class _Noise:
     def __init__(self, solver: Solver, given: float | None) -> None:
         self.solver, self.given = solver, given
         self.sigma = math.inf if given is None else given
+        self.refusals = 0  # Estimates in a row that were not trusted.
         # Among this many normal numbers, hardly one lies further out.
         self.outlying = max(3.5, math.sqrt(2 * math.log(solver.problem.observed)))
 
@@ -32,13 +35,20 @@ class _Noise:
         """Estimate it from the residuals of the last sweep."""
         if self.given is not None:
             return
-        sizes = abs(self.solver.state.sample)
+        solver = self.solver
+        # Without a gap in the spectrum, each lower estimate admits more rank, which lowers the
+        # next. That must end before L can fit anything at all.
+        greedy = solver.freedom > _LARGEST_SHARE * solver.problem.observed
+        if greedy and not solver.tracker.has_gap and math.isfinite(self.sigma):
+            self.refusals += 1
+            return
+        self.refusals = 0
+        sizes = abs(solver.state.sample)
         sizes = sizes[~np.isnan(sizes)]
         inliers = sizes[sizes <= self.outlying * np.median(sizes) / _MEDIAN_OF_NORMAL]
         # L has fitted some of the noise: one entry's worth for each of its free numbers.
-        entries = self.solver.problem.observed * len(inliers) / len(sizes)
-        fitted = min(self.solver.freedom / entries, 0.5)
-        self.sigma = float(np.median(inliers)) / _MEDIAN_OF_NORMAL / math.sqrt(1 - fitted)
+        fitted = min(solver.freedom * len(sizes) / (solver.problem.observed * len(inliers)), 0.75)
+        self.sigma = math.sqrt(float(np.mean(inliers**2)) / (1 - fitted))
 
     def level(self) -> float:
         """The best hard threshold for singular values (Gavish and Donoho, 2014).
@@ -60,8 +70,11 @@ def split_noisy(
         solver.state.keep_sample(rng)
 
     def reached_noise() -> bool:
+        before, was_below = noise.sigma, solver.level * 1.5 < noise.level()
         noise.update()
-        return solver.level < noise.level()
+        # Signal that L still lacks looks like noise too, but it falls along with the threshold.
+        steady = noise.refusals >= _PATIENCE or (not noise.refusals and noise.sigma > 0.9 * before)
+        return was_below and steady and solver.level < noise.level()
 
     if run_alm(solver, reached_noise):
         # The split is exact within `tol`. That is the answer unless S has swallowed the noise.

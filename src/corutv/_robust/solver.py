@@ -12,7 +12,7 @@ from corutv._reporting import Callback, Progress
 from corutv._robust.problem import Problem, without_gaps
 from corutv._robust.sketch import Compressed, Sketch
 from corutv._robust.state import State, Totals, Update
-from corutv._robust.threshold import LowRank
+from corutv._robust.threshold import LowRank, paper_rank
 from corutv._robust.tracker import Tracker
 from corutv._typing import Array
 
@@ -31,6 +31,7 @@ class Settings:
     tol: float
     max_iter: int
     callback: Callback | None
+    needs_cap: bool
 
 
 class Solver:
@@ -43,6 +44,7 @@ class Solver:
         self.state = State(problem, np.dtype(np.float32) if large else problem.matrix.dtype)
         self.state.for_each_block(self._copy_observed)
         top = float(svd(self.state.target, 1, accuracy=1e-3, rng=rng).s[0])
+        self._stable_rank = (problem.norm / top) ** 2
         self.level = top / 1.25  # 1/μ, the threshold of the singular values.
         self._start(self.level / max(top, problem.largest / settings.lam))
         self.tracker = Tracker(self.state, top, settings.max_rank, rng)
@@ -85,6 +87,12 @@ class Solver:
         compressed = self.tracker.compress(level, self._sketch, self._sketched)
         self._sketch = self._sketched = None
         self.low = rule(compressed, level, self.settings.max_rank)
+        # Unshrunk thresholding needs a cap, or on noisy data L takes all of M. The paper's cap
+        # takes every singular value of M, and is at least the stable rank, so it is put off.
+        if self.settings.needs_cap and self.low.rank > self._stable_rank + 2:
+            cap = paper_rank(without_gaps(self.problem.matrix))
+            self.settings.needs_cap, self.settings.max_rank, self.tracker.max_rank = False, cap, cap
+            self.low = rule(compressed, level, cap)
 
     def sweep(self, update: Update, next_level: float | None) -> Totals:
         """Finish an iteration. Without `next_level`, none is expected to follow it."""

@@ -1,10 +1,12 @@
 """From the triplets of the target to the next L."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
+from corutv._operators.thin import inner
 from corutv._robust.sketch import Compressed
 from corutv._typing import Array
 
@@ -25,6 +27,11 @@ class LowRank(NamedTuple):
     def norm(self) -> float:
         """‖L‖_F."""
         return float(np.linalg.norm(self.right))
+
+    @property
+    def weakest(self) -> float:
+        """The norm of the least of the terms of L."""
+        return float(np.linalg.norm(self.right, axis=0).min(initial=math.inf))
 
 
 def _leading(compressed: Compressed, weights: Array) -> LowRank:
@@ -55,3 +62,9 @@ def keep_rows(compressed: Compressed, level: float, max_rank: int) -> LowRank:
     kept = rotation.T @ pivoted[:, :rank]
     right = (compressed.right * compressed.values) @ kept
     return LowRank(compressed.source, compressed.left @ kept, right)
+
+
+def paper_rank(matrix: Array) -> int:
+    """The paper's sample size for real data: the least k with ‖M‖* ≤ √k·‖M‖_F, plus 2."""
+    squares = np.maximum(scipy.linalg.eigvalsh(inner(matrix, matrix)), 0)
+    return math.ceil(np.sqrt(squares).sum() ** 2 / squares.sum() - 1e-6) + 2

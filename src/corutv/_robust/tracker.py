@@ -19,6 +19,7 @@ class Tracker:
         self.state, self.top, self.max_rank, self.rng = state, top, max_rank, rng
         self._right = np.empty((state.target.shape[1], 0))
         self._rank = self._growth = 0
+        self.has_gap = False  # Whether the spectrum drops sharply at the rank, or not far above.
 
     def next_sketch(self, level: float) -> Sketch:
         """The sketch for the next target, which will be thresholded at `level`."""
@@ -64,5 +65,7 @@ class Tracker:
             if sketch.complete or rank + _MARGIN // 2 <= width:
                 break
             sketch, total = self._sketch(2 * width - _MARGIN, level), None
+        values = np.append(compressed.values, 0.0)[rank // 2 : min(rank + 1, len(self._right))]
+        self.has_gap = bool((values[:-1] > 2 * values[1:]).any())
         self._rank, self._growth = rank, min(max(rank - self._rank, 0), rank // 2)
         return compressed

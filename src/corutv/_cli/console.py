@@ -1,11 +1,12 @@
 """Messages and progress, on standard error."""
 
+import functools
 import math
 import re
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
@@ -56,11 +57,31 @@ def step(title: str, total: int | None, quiet: bool) -> Iterator[Step]:
     """Show a stage as a bar on a terminal, and as an occasional line in a log."""
     if quiet:
         yield Step(lambda *_: None)
-    elif sys.stderr.isatty():
-        with _bar(title, total) as show:
-            yield Step(show)
-    else:
-        yield Step(_log(title))
+        return
+    shown = _bar(title, total) if sys.stderr.isatty() else nullcontext(_log(title))
+    with shown as show, _compiling_explained():
+        yield Step(show)
+
+
+@contextmanager
+def _compiling_explained() -> Iterator[None]:
+    """Account for the long pause of a first run."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            _explain_compiling()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+@functools.cache
+def _explain_compiling() -> None:
+    say("note: compiling for this processor; later runs start sooner")
 
 
 @contextmanager

@@ -74,7 +74,7 @@ class Digest:
         facts = {
             "Frames": self._count,
             "Size": f"{width} × {height}",
-            "Frames a second": self._rate,
+            "Frame rate": self._rate,
             "Rank": self._rank,
             "Residual": f"{self._residual:.1%}",
             "Converged": self._converged,
@@ -103,14 +103,14 @@ class Digest:
                     text="How much of each frame is foreground.",
                 ),
                 report.section(
+                    "Fit",
+                    fit,
+                    text="How far frames are from the background, outside the masks.",
+                ),
+                report.section(
                     "Spectrum",
                     report.spectrum(self._spectrum, self._rank),
                     text="The background model, in the window where its rank is highest.",
-                ),
-                report.section(
-                    "Fit",
-                    fit,
-                    text="Distance from frames to background in each window, outside the masks.",
                 ),
             ),
         ]

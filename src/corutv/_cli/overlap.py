@@ -3,16 +3,19 @@
 Codecs release the interpreter's lock, so threads suffice. Each holds a bounded number of items.
 """
 
+import os
 import queue
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Self, TypeVar
 
 from corutv._typing import Array
 
 _Item = TypeVar("_Item")
+_NICENESS = 5
 
 
 @contextmanager
@@ -38,7 +41,7 @@ def read_ahead(items: Iterable[_Item], depth: int) -> Iterator[Iterator[_Item]]:
             yield item
         reading.result()
 
-    with ThreadPoolExecutor(1) as thread:
+    with _spare_thread() as thread:
         try:
             yield consume(thread.submit(produce))
         finally:
@@ -54,7 +57,7 @@ class WriteBehind:
 
     def __init__(self, write: Callable[[Array], object]) -> None:
         self._write = write
-        self._thread = ThreadPoolExecutor(1)
+        self._thread = _spare_thread()
         self._pending: Future[None] | None = None
         self._abandoned = False
 
@@ -80,3 +83,14 @@ class WriteBehind:
         finally:
             self._abandoned = True
             self._thread.shutdown()
+
+
+def _spare_thread() -> ThreadPoolExecutor:
+    """Return a thread that gives way to the computing ones, which stall when one of them waits."""
+
+    def give_way() -> None:
+        if sys.platform == "linux":  # Elsewhere the priority is that of the whole process.
+            with suppress(OSError):
+                os.nice(_NICENESS)
+
+    return ThreadPoolExecutor(1, initializer=give_way)

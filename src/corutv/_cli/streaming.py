@@ -9,7 +9,7 @@ from corutv._cli.digest import Digest
 from corutv._cli.overlap import WriteBehind, read_ahead
 from corutv._cli.run import Run
 from corutv._files.pictures.encoder import VideoWriter
-from corutv._files.pictures.images import write_mask
+from corutv._files.pictures.masks import write_mask
 from corutv._files.pictures.sources import open_clip
 
 _DEFAULT_RATE = Fraction(25)
@@ -37,12 +37,14 @@ def split_clip(source: Path, run: Run, fps: float | None, seed: int) -> Digest:
             return stack.enter_context(WriteBehind(writer.write))
 
         backgrounds, foregrounds = video("background.mp4"), video("foreground.mp4")
-        paths = (run.path(f"masks/mask_{number:07}.png") for number in count(1))
+        folder = run.path("masks")
+        folder.mkdir()
+        paths = (folder / f"mask_{number:07}.png" for number in count(1))
         masks = stack.enter_context(WriteBehind(lambda mask: write_mask(next(paths), mask)))
 
         digest = Digest(float(rate))
         step = stack.enter_context(run.step("Separating", clip.length))
-        # Imported last, so that the frames are decoded while the compiler loads.
+        # Imported last, so that frames are decoded while SciPy and Numba load.
         from corutv.vision._background import stream_background
 
         for window in stream_background(frames, rng=seed):

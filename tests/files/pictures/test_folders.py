@@ -70,6 +70,16 @@ def test_grey_frames_among_coloured_ones(tmp_path, picture, read_clip):
     assert_array_equal(read_clip(tmp_path), [picture[..., [0, 0, 0]], picture])
 
 
+def test_odd_frames_in_a_long_folder(tmp_path, read_clip, notes):
+    fill(tmp_path, [f"{index}.png" for index in range(70)])
+    write_image(tmp_path / "1.png", np.ones((6, 8, 3), np.uint8))
+    assert read_clip(tmp_path)[:, 0, 0].tolist() == list(range(70))
+    assert "grey" in notes[-1]
+    write_image(tmp_path / "1.png", np.ones((6, 9), np.uint8))
+    with pytest.raises(ValueError, match=r"1\.png is 9×6"):
+        read_clip(tmp_path)
+
+
 @pytest.mark.parametrize("white", [1023, 4095, 65535])
 def test_deep_frames_share_one_scale(tmp_path, picture, read_clip, white):
     clip = np.stack([picture // 16, picture, picture // 2])

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageOps
 
-from corutv._files.pictures.images import read_image, write_image, write_mask
+from corutv._files.pictures.images import read_image, write_image
+from corutv._files.pictures.masks import write_mask
 
 
 def png(width, height, depth, kind, rows, exif=b""):
@@ -134,5 +135,7 @@ def test_unusable_files(tmp_path, contents, message):
 def test_masks_are_0_and_255(tmp_path, picture):
     mask = picture[..., 0] > 127
     write_mask(tmp_path / "a.png", mask)
+    with Image.open(tmp_path / "a.png") as image:
+        image.verify()
     with Image.open(tmp_path / "a.png") as image:
         assert_array_equal(np.asarray(image), np.where(mask, 255, 0).astype(np.uint8), strict=True)

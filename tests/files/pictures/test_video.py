@@ -28,8 +28,6 @@ def test_containers(tmp_path, monkeypatch, frames, save_video, read_clip, notes,
 @pytest.mark.parametrize("degrees", [0, 90, 180, 270])
 def test_rotation(tmp_path, frames, save_video, read_clip, degrees, mirror):
     def rotate(stream):
-        if not hasattr(stream, "set_display_rotation"):
-            pytest.skip("this PyAV cannot write a rotation")
         stream.set_display_rotation(degrees, hflip=mirror)
 
     upright = np.rot90(frames, degrees // 90, (1, 2))[:, :, :: -1 if mirror else 1]

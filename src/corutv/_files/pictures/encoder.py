@@ -12,7 +12,7 @@ from av.video.reformatter import VideoReformatter
 from corutv._files.pictures.pixels import in_colour
 from corutv._typing import Array
 
-_X264 = {"preset": "ultrafast", "crf": "18"}
+_X264 = {"preset": "ultrafast", "qp": "18"}
 _MPEG4 = {"qmin": "2", "qmax": "3"}
 _BT601, _LIMITED_RANGE = 6, 1
 
@@ -49,8 +49,13 @@ class VideoWriter:
             pixels = np.pad(pixels, [(0, height % 2), (0, width % 2), (0, 0)], mode="edge")
         if not self._count:
             self._stream.height, self._stream.width = pixels.shape[:2]
-        frame = av.VideoFrame.from_ndarray(pixels, format="rgb24")
-        frame = self._converter.reformat(frame, format="yuv420p", dst_color_range=_LIMITED_RANGE)
+        frame = self._converter.reformat(
+            av.VideoFrame.from_numpy_buffer(np.ascontiguousarray(pixels), format="rgb24"),
+            format="yuv420p",
+            interpolation="AREA",
+            dst_color_range=_LIMITED_RANGE,
+            threads=1,
+        )
         frame.pts = self._count
         self._container.mux(self._stream.encode(frame))
         self._count += 1

@@ -14,6 +14,7 @@ from corutv._typing import Array
 
 _NUMBER = re.compile(r"([0-9]+)")
 _MOST_NAMED = 3
+_LUMA = (0.299, 0.587, 0.114)
 
 
 def pictures_in(folder: Path) -> list[Path]:
@@ -81,6 +82,9 @@ def read_all(paths: Sequence[Path], colour: bool, note: Note) -> Iterator[Array]
         first = first or size
         if size != first:
             raise _mismatch(path, size, paths[0], first)
+        if pixels.ndim == 3 and not colour:
+            note("made the coloured frames grey, like the rest")
+            pixels = np.rint(pixels @ _LUMA).astype(pixels.dtype)
         yield in_colour(pixels) if colour else pixels
 
 

@@ -98,11 +98,6 @@ def write_image(path: Path, pixels: Array) -> None:
         Image.fromarray(pixels).save(path, kind, **_BEST_QUALITY.get(kind, {}))
 
 
-def write_mask(path: Path, mask: Array) -> None:
-    """Write a boolean mask as a PNG of 0 and 255."""
-    Image.fromarray(mask * np.uint8(255)).save(path, "PNG", compress_level=1)
-
-
 def _pixels(image: Image.Image) -> Array:
     if image.mode[0] not in "IF":
         mode = ("L" if is_grey(image) else "RGB") + "A" * image.has_transparency_data

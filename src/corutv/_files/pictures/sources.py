@@ -13,7 +13,7 @@ from corutv._files.pictures.pixels import as_bytes, in_colour
 from corutv._files.pictures.video import open_video
 from corutv._typing import Array
 
-_FRAMES_SAMPLED_FOR_WHITE = 16
+_FRAMES_SAMPLED = 32
 
 
 @contextmanager
@@ -36,11 +36,13 @@ def open_clip(path: Path, note: Note) -> Iterator[Clip]:
 
 def _folder_clip(folder: Path, note: Note) -> Clip:
     paths = choose_frames(folder, note)
-    _, colour = survey(paths, MOST_FRAME_PIXELS)
+    # A sample keeps the start quick however long the clip. The rest are checked as they are read.
+    sample = [paths[index] for index in _sample(len(paths))]
+    _, colour = survey(sample, MOST_FRAME_PIXELS)
     note(f"took {len(paths)} frames, from {paths[0].name} to {paths[-1].name}")
     peak = 2**16 - 1
     if read_image(paths[0], note).itemsize > 1:
-        peak = max(read_image(paths[index], note).max() for index in _sample(len(paths)))
+        peak = max(read_image(path, note).max() for path in sample)
     return Clip(as_bytes(read_all(paths, colour, note), peak, note), len(paths))
 
 
@@ -78,4 +80,4 @@ def _paged_clip(path: Path, note: Note) -> Clip:
 
 
 def _sample(count: int) -> range:
-    return range(0, count, -(-count // _FRAMES_SAMPLED_FOR_WHITE))
+    return range(0, count, -(-count // _FRAMES_SAMPLED))

@@ -104,7 +104,7 @@ def _arrays(
                 f"{path} changes size at frame {number}, from {first.width}×{first.height} to "
                 f"{frame.width}×{frame.height}: cut it there into two clips"
             )
-        yield turned(converter.reformat(frame, format=layout).to_ndarray(), *turn)
+        yield turned(converter.reformat(frame, format=layout, threads=1).to_ndarray(), *turn)
 
 
 def _orientation(frame: av.VideoFrame) -> tuple[bool, bool, bool]:

@@ -4,6 +4,8 @@ A command is a function of the `options` that works inside a `Run`, and is named
 Commands import NumPy and everything heavier inside their functions, so that `--help` is quick.
 """
 
+import atexit
+import gc
 from collections.abc import Callable, Sequence
 from typing import Annotated
 
@@ -11,10 +13,14 @@ import typer
 
 from corutv import __version__
 from corutv._cli.background import background
+from corutv._cli.demo import demo
+from corutv._cli.deshadow import deshadow
 from corutv._cli.factor import factor
 from corutv._cli.failures import guarded
 from corutv._cli.image import image
 from corutv._cli.rpca import rpca
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     add_completion=False,
@@ -48,11 +54,18 @@ def _register(command: Callable[..., None]) -> None:
 _register(factor)
 _register(rpca)
 _register(background)
+_register(deshadow)
 _register(image)
+_register(demo)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, on `sys.argv` by default, and return its exit status."""
+    if arguments is None:
+        # Imports make objects by the hundred thousand, and all of them last. Searching them for
+        # garbage, as they are made and again at exit, would take a good part of a short run.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="corutv")
     except SystemExit as stop:

@@ -72,6 +72,28 @@ def test_truncated(tmp_path, frames, save_video, read_clip, name, options, kept)
 
 
 @pytest.mark.parametrize(
+    ("name", "codec"), [("a.ts", "mpeg4"), ("a.flv", "flv"), ("a.wmv", "wmv2")]
+)
+def test_streams_that_break_off(tmp_path, frames, save_video, read_clip, name, codec):
+    noise = np.random.default_rng(0).integers(0, 256, frames.shape, dtype=np.uint8)
+    path = save_video(tmp_path / name, noise, codec)
+    assert len(read_clip(path)) == 30
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 + 999])
+    with pytest.raises(ValueError, match="truncated"):
+        read_clip(path)
+
+
+def test_damage_within_is_patched_with_a_warning(tmp_path, frames, save_video, read_clip):
+    noise = np.random.default_rng(0).integers(0, 256, frames.shape, dtype=np.uint8)
+    path = save_video(tmp_path / "a.mp4", noise)
+    contents = bytearray(path.read_bytes())
+    contents[len(contents) // 4 : len(contents) // 4 + 200] = bytes(200)
+    path.write_bytes(contents)
+    with pytest.warns(UserWarning, match="damaged frames were patched"):
+        assert len(read_clip(path)) == 30
+
+
+@pytest.mark.parametrize(
     ("name", "contents", "message"),
     [
         ("a.mp4", b"", "is empty"),

@@ -9,14 +9,18 @@ from typing import BinaryIO
 
 _MP4_BOXES = {b"ftyp", b"moov", b"mdat", b"moof", b"free", b"wide", b"skip", b"styp", b"sidx"}
 _MATROSKA_ELEMENTS = {b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"}
+_TS_PACKET, _TS_SYNC = 188, b"\x47"
 
 
 def check_whole(path: Path) -> None:
-    """Refuse an AVI, MP4, QuickTime, Matroska or WebM file that is shorter than it declares."""
+    """Refuse an AVI, MP4, QuickTime, Matroska, WebM or MPEG-TS file that ends within a chunk."""
     size, end = path.stat().st_size, 0
     with path.open("rb") as file:
         while end < size and (length := _chunk_length(file, end)):
             end += length
+        file.seek(0)
+        if file.read(5 * _TS_PACKET)[::_TS_PACKET] == 5 * _TS_SYNC:
+            end = -(-size // _TS_PACKET) * _TS_PACKET
     if end > size:
         raise ValueError(f"{path} is truncated: it has {size:,} of at least {end:,} bytes")
 

@@ -20,6 +20,8 @@ from corutv._typing import Array
 # FFmpeg would render text files as if on a terminal.
 _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
 _AS_STORED = (False, False, False)
+# The last frame stored may be shown a few frames before the end.
+_MOST_REORDERED = 4
 
 
 @contextmanager
@@ -64,7 +66,7 @@ def open_video(path: Path, note: Note) -> Iterator[Clip]:
 def _decoded(
     path: Path, container: InputContainer, stream: av.VideoStream, note: Note
 ) -> Iterator[av.VideoFrame]:
-    count = 0
+    count, damaged = 0, []
     try:
         for packet in container.demux(stream):
             try:
@@ -74,14 +76,19 @@ def _decoded(
                     raise
                 continue  # A recording may begin between two key frames.
             for frame in frames:
-                if frame.is_corrupt:
-                    warnings.warn(f"{path} has damaged frames, which were patched", stacklevel=2)
                 count += 1
+                if frame.is_corrupt:
+                    damaged.append(count)
                 yield frame
     except av.FFmpegError as error:
         raise ValueError(
             f"{path} is truncated or damaged after frame {count}: {error.strerror}"
         ) from error
+    if damaged and count - damaged[-1] < _MOST_REORDERED:
+        raise ValueError(f"{path} is truncated: it breaks off in frame {damaged[-1]}")
+    if damaged:
+        message = f"damaged frames were patched: {len(damaged)} in all, from frame {damaged[0]}"
+        warnings.warn(message, stacklevel=2)
     if count and stream.frames and count != stream.frames:
         message = f"the video holds {count} frames, though its header says {stream.frames}"
         if count < 0.95 * stream.frames:

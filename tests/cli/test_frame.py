@@ -4,6 +4,7 @@ import errno
 import signal
 import subprocess
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -32,6 +33,23 @@ def fail(error):
         raise error
 
     return during
+
+
+def stop_in_a_destructor(_):
+    class Victim:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    Victim()
+    for _ in range(1000):
+        time.sleep(0.01)
+
+
+def stop_in_an_import(_):
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except BaseException:
+        raise ImportError("initialization failed") from None
 
 
 @pytest.fixture
@@ -157,6 +175,8 @@ def test_ctrl_c_while_publishing_lets_it_finish(earlier, monkeypatch):
         (fail(MemoryError()), 2, "error: not enough memory"),
         (lambda _: signal.raise_signal(signal.SIGINT), 130, "Stopped."),
         (lambda _: signal.raise_signal(signal.SIGTERM), 143, "Stopped."),
+        (stop_in_a_destructor, 143, "Stopped."),
+        (stop_in_an_import, 130, "Stopped."),
     ],
 )
 def test_failures_give_one_line_and_change_nothing(

@@ -1,6 +1,8 @@
 """Requests to stop, turned into an exception or held back."""
 
+import _thread
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -19,13 +21,34 @@ class Stopped(BaseException):
         self.number = number
 
 
-def stoppable() -> AbstractContextManager[None]:
+@contextmanager
+def stoppable() -> Iterator[None]:
     """Raise `Stopped` on Ctrl-C or termination, so that the clean-up runs."""
+    received: list[int] = []
+    usual_hook = sys.unraisablehook
 
     def stop(number: int, _: FrameType | None) -> None:
+        received.append(number)
         raise Stopped(number)
 
-    return _handled_by(stop)
+    def repeat(lost: "sys.UnraisableHookArgs") -> None:
+        # Python drops what is raised in a destructor or a C callback, and Numba runs many of both.
+        if isinstance(lost.exc_value, Stopped):
+            threading.Timer(0.02, _thread.interrupt_main, [lost.exc_value.number]).start()
+        else:
+            usual_hook(lost)
+
+    sys.unraisablehook = repeat
+    try:
+        with _handled_by(stop):
+            yield
+    except Exception as error:
+        # An extension module that is interrupted as it loads reports an error of its own.
+        if received:
+            raise Stopped(received[0]) from error
+        raise
+    finally:
+        sys.unraisablehook = usual_hook
 
 
 def uninterrupted() -> AbstractContextManager[None]:

@@ -8,7 +8,7 @@ from corutv._kernels import run_parallel, split_range
 Result = TypeVar("Result")
 
 # NumPy's calls on one frame are so short that threads would mostly wait for the interpreter lock.
-_BATCH = 8
+_BATCH = 16
 
 
 def in_batches(function: Callable[[slice], Result], count: int) -> list[Result]:

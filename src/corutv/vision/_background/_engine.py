@@ -27,29 +27,31 @@ def split_clip(frames: Iterable[Array], step: float, rng: np.random.Generator) -
     """
     queue = Lookahead(frames)
     while queue.peek()[0]:
-        yield from _split_shot(queue, Learner(step, rng))
+        yield from _split_shot(queue, step, rng)
 
 
-def _split_shot(queue: Lookahead, learner: Learner) -> Iterator[Window]:
+def _split_shot(queue: Lookahead, step: float, rng: np.random.Generator) -> Iterator[Window]:
     ahead, last = queue.peek()
     renderer = Renderer(ahead[0].shape)
+    learner = Learner(renderer, step, rng)
     length = min(max(_WINDOW_BYTES // ahead[0].nbytes, 2), _WINDOW_FRAMES)
     scene, due = None, 0
     while True:
-        elapsed, due = due, len(ahead) if last else len(ahead) // 2
+        elapsed, due = due, len(ahead) if last else len(ahead) * 2 // 3
         with own_threads():
             picks = _spread(learner.wanted, len(ahead))
-            samples = [renderer.reduce(ahead[i][None])[0] for i in picks]
+            samples = [ahead[i] for i in picks]
             fit, continued = learner.update(samples, int(np.sum(picks < due)), elapsed)
             sharp = [ahead[i] for i in _spread(2 if continued else 8, len(ahead))]
             renderer.learn_detail(fit.scene, sharp, afresh=not continued)
-            seam = _seam(scene, fit.scene, samples[0]) if scene and continued else None
+            first = renderer.reduce(ahead[:1])
+            seam = _seam(scene, fit.scene, first) if scene and continued else None
         scene = fit.scene
         fades = 1 - np.arange(due, dtype=np.float32) / due
         for start in range(0, due, length):
             part = slice(start, min(start + length, due))
             yield _split_window(np.array(ahead[part]), fit, renderer, seam, fades[part])
-        del ahead, sharp  # Let these frames go before more are read.
+        del ahead, samples, sharp  # Let these frames go before more are read.
         queue.drop(due)
         if last:
             return
@@ -65,7 +67,7 @@ def _spread(count: int, length: int) -> Array:
 
 def _seam(old: Scene, new: Scene, planes: Array) -> Array:
     """Return the jump that changing models would make in a frame's background."""
-    views = new.view(np.array([planes]))
+    views = new.view(planes)
     return old.split(views).backgrounds[0] - new.split(views).backgrounds[0]
 
 
@@ -77,7 +79,7 @@ def _split_window(
 
     def split_batch(part: slice) -> tuple[float, float]:
         views = fit.scene.view(renderer.reduce(frames[part]))
-        split = fit.scene.split(views)
+        split = fit.scene.split(views, strict=True)
         if seam is not None:
             for planes, fade in zip(split.backgrounds, fades[part], strict=True):
                 planes += fade * seam

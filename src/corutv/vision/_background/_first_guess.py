@@ -11,14 +11,14 @@ from corutv.vision._background._scene import Scene
 from corutv.vision._background._shake import Tracker
 from corutv.vision._background._view import Views
 
-_QUIET_SHARE = 0.35
-_CLEAR = 0.3
-_SPREAD = 2.6  # a normal variable's deviation over that quantile of its magnitude
+_QUIET_SHARE = 0.35  # of the frames, from which each pixel of the plate is taken
+_CLEAR = 0.2  # share of the frames in which a pixel must be clear for its noise to be found
+_SPREAD = 4.0  # a normal variable's deviation over that quantile of its magnitude
 
 
-def first_guess(samples: Sequence[Array], step: float) -> Scene:
+def first_guess(samples: Array, step: float) -> Scene:
     """Return a rank-one scene from frames in order of time."""
-    stack = np.array(samples)
+    stack = samples.copy()
     _steady(stack)
     _equalise(stack)
     plate = _quiet_median(stack)

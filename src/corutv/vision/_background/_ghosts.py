@@ -4,13 +4,15 @@ import numpy as np
 
 from corutv._typing import Array
 from corutv.vision._background._batches import in_batches
-from corutv.vision._background._filters import blur, dilate, erode, steepness
+from corutv.vision._background._filters import blur, dilate, double, erode, steepness
+from corutv.vision._background._noise import pool
 from corutv.vision._background._regions import Regions
 from corutv.vision._background._scene import Scene
 from corutv.vision._background._view import Views
 
-_STILL = 0.3
-_CLEANER = 1.3
+_STILL = 0.3  # most that a still pixel changes, relative to its distance from the scene
+_STIR = 0.6  # and relative to the usual noise, so that a swaying branch is never a patch
+_CLEANER = 2  # least ratio of the edges that a patch removes from its border to those it adds
 
 
 def remove_ghosts(scene: Scene, views: Views, tries: int) -> Scene:
@@ -24,22 +26,30 @@ def remove_ghosts(scene: Scene, views: Views, tries: int) -> Scene:
     if len(views) < 4:
         return scene
     chosen = np.unique(np.linspace(0, len(views) - 1, tries).astype(int))
-    others = np.where(chosen + 2 < len(views), chosen + 2, chosen - 2)
+    others = np.where(chosen + 1 < len(views), chosen + 1, chosen - 1)
+    # The edges of a ghost look noisy, and would be left out of its outline.
+    covariance = scene.noise.covariance
+    usual = np.median(covariance[..., ::4, ::4], axis=(2, 3), keepdims=True)
+    keen = Scene(scene.plate, usual + np.zeros_like(covariance), scene.step)
     found = in_batches(
-        lambda part: _patches(scene, views[chosen[part]], views[others[part]]), len(chosen)
+        lambda part: _patches(keen, views[chosen[part]], views[others[part]]), len(chosen)
     )
     plate, patched = scene.plate.copy(), np.zeros(scene.plate.shape[1:], bool)
     for _, region, residual in sorted((p for each in found for p in each), key=lambda p: -p[0]):
         if not (patched & region).any():
             patched |= region
             plate += residual * region
-    return scene.with_plate(plate.clip(0, 1)) if patched.any() else scene
+    if not patched.any():
+        return scene
+    # The noise found under a large ghost was its fidgeting. A thin patch may be foliage after all.
+    covariance = np.where(dilate(erode(patched, 6), 12)[::2, ::2], usual, covariance)
+    return Scene(plate.clip(0, 1), covariance, scene.step)
 
 
 def compare(scene: Scene, views: Views, others: Views) -> tuple[Array, Array, Array]:
     """Return the views' residuals and masks, and the parts of these that `others` show too."""
     split = scene.split(views)
-    residuals = (views.planes - split.backgrounds) / split.gains.clip(0.25, 4)[:, None, None, None]
+    residuals = (views.planes - split.backgrounds) / split.gains[:, None, None, None]
     margin = _STILL * np.abs(residuals) - np.abs(views.planes - others.planes)
     return residuals, split.masks, split.masks & (blur(margin.sum(axis=1), 2) > 0)
 
@@ -50,18 +60,21 @@ def _patches(scene: Scene, views: Views, others: Views) -> list[tuple[float, Arr
     if not erode(still, 1).any():
         return []
     patches = []
+    stir = double(scene.noise.surprise(pool(views.planes - others.planes)), masks.shape)
     plate, changes = scene.plate.mean(axis=0), residuals.mean(axis=1)
     edges = np.broadcast_to(steepness(blur(plate, 1)), masks.shape)
     # The still part alone frees a ghost from the person who is walking away from it.
     for candidates in (masks, still):
         inside = dilate(erode(candidates, 1), 2)
         regions, border = Regions(dilate(inside, 2)), ~erode(inside, 4)
-        before = regions.means(edges, border)
-        after = regions.means(steepness(blur(plate + changes * inside, 1)), border)
-        good = (before > _CLEANER * after) & (regions.means(still, candidates) > 0.5)
+        weakening = edges - steepness(blur(plate + changes * inside, 1))
+        removed = regions.means(weakening.clip(0, np.inf), border)
+        added = removed - regions.means(weakening, border)
+        good = (removed > _CLEANER * added) & (regions.means(still, candidates) > 0.5)
+        good &= regions.means(stir.clip(0, 1), candidates) < _STIR
         for index in np.flatnonzero(good):
             region = inside & regions.mask(np.arange(regions.count) == index)
             view = region.any(axis=(1, 2)).argmax()
-            removed = (before[index] - after[index]) * np.sum(region[view] & border[view])
-            patches.append((removed, region[view].copy(), residuals[view]))
+            merit = (removed - added)[index] * np.sum(region[view] & border[view])
+            patches.append((merit, region[view].copy(), residuals[view]))
     return patches

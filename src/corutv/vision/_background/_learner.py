@@ -8,21 +8,21 @@ from corutv.vision._background._first_guess import first_guess
 from corutv.vision._background._ghosts import compare, remove_ghosts
 from corutv.vision._background._refit import Fit, refit
 from corutv.vision._background._regions import Regions
+from corutv.vision._background._render import Renderer
 from corutv.vision._background._scene import Scene
 from corutv.vision._background._view import Views
 
-SAMPLES = 36
-_REMEMBERED = 8
+_SAMPLES = 32
+_REMEMBERED = 6  # of these, how many come from the past
 _PATIENCE = 1000  # frames after which a motionless object has become part of the scene
 _DRIFT = 0.05  # share of the picture by which the camera may settle away from the plate
-_ROUNDS = (False, True, True)
 
 
 class Learner:
     """Keeps a scene fitted to a few frames from the past and a sample of those to come."""
 
-    def __init__(self, step: float, rng: np.random.Generator) -> None:
-        self._step, self._rng = step, rng
+    def __init__(self, renderer: Renderer, step: float, rng: np.random.Generator) -> None:
+        self._reduce, self._step, self._rng = renderer.reduce, step, rng
         self._scene: Scene | None = None
         self._past: list[Array] = []
         self._waited: Array | int = 0
@@ -30,7 +30,7 @@ class Learner:
     @property
     def wanted(self) -> int:
         """How many samples the next `update` should be given."""
-        return SAMPLES - len(self._past)
+        return _SAMPLES - len(self._past)
 
     def update(self, samples: list[Array], due: int, elapsed: int) -> tuple[Fit, bool]:
         """Refit to `samples`, of which the first `due` come before the next update.
@@ -42,31 +42,31 @@ class Learner:
         continued = fit is not None
         if fit is None:
             self._past, self._waited = [], 0
-            fit = self._start(samples)
+            fit = self._start(self._reduce(samples))
         self._scene = fit.scene
-        self._past = (self._past + samples[1:due:3])[-_REMEMBERED:]
+        self._past = (self._past + samples[1:due:5])[-_REMEMBERED:]
         return fit, continued
 
-    def _start(self, samples: list[Array]) -> Fit:
-        scene = first_guess(samples[:: 2 if len(samples) > SAMPLES / 2 else 1], self._step)
-        views = scene.view(np.array(samples))
+    def _start(self, samples: Array) -> Fit:
+        scene = first_guess(samples[:: 2 if len(samples) > _SAMPLES / 2 else 1], self._step)
+        views = scene.view(samples)
         for _ in range(3):
             haunted, scene = scene, remove_ghosts(scene, views, 10)
             if scene is haunted:
                 break
         # Modes come last, since they would learn whatever the first masks missed.
-        for with_modes in _ROUNDS:
+        for with_modes in (False, False, True):
             fit = refit(scene, views, self._rng, with_modes=with_modes)
             scene = fit.scene
         return fit
 
     def _follow(self, scene: Scene, samples: list[Array], due: int, elapsed: int) -> Fit | None:
         """Return the next fit, or None if the scene no longer describes the frames that are due."""
-        views = scene.view(np.array(self._past + samples))
+        views = scene.view(self._reduce(self._past + samples))
         upcoming = slice(len(self._past), len(self._past) + due)
         if _has_drifted(views[upcoming]):
             return None
-        scene = remove_ghosts(scene, views[upcoming], 2)
+        scene = remove_ghosts(scene, views[upcoming.start :], 3)
         scene = self._settle(scene, views[upcoming][:1], views[-1:], elapsed)
         fit = refit(scene, views, self._rng)
         return fit if fit.explained[upcoming].mean() >= 0.5 else None

@@ -6,9 +6,10 @@ from corutv._typing import Array
 from corutv.vision._background._filters import blur, shrink
 
 _SIGMAS = 3.0
+# What is allowed even where no noise was seen: shares of white, or of the pixel's own level.
 _LEAST_BRIGHTNESS = 0.02
+_LEAST_COLOUR = 0.018
 _LEAST_SHADING = 0.06
-_LEAST_COLOUR = 0.0125
 
 
 def pool(planes: Array) -> Array:

@@ -10,12 +10,10 @@ def full_scale(frames: Array) -> int:
     return 255 if frames.dtype == np.uint8 else 1
 
 
-def to_planes(frames: Array) -> Array:
-    """Return a stack of frames as planes, (frames, channels, height, width)."""
-    channels = _by_channel(frames)
-    planes = np.empty(channels.shape, np.float32)
-    np.multiply(np.ascontiguousarray(channels), np.float32(1 / full_scale(frames)), out=planes)
-    return planes
+def to_planes(frame: Array, out: Array | None = None) -> Array:
+    """Return a frame as planes, (channels, height, width)."""
+    channels = np.ascontiguousarray(_by_channel(frame[None])[0])
+    return np.multiply(channels, np.float32(1 / full_scale(frame)), out=out)
 
 
 def write_planes(planes: Array, frames: Array) -> None:

@@ -14,9 +14,7 @@ from corutv.vision._background._view import Views
 
 _MAX_MODES = 6
 _MARGIN = 4  # pixels hidden around each object, for its blur and its soft shadow
-_GAP = 1.3
-_WINSOR = 1.0
-_POOL = 1
+_GAP = 1.3  # least ratio of a mode's singular value to those of the noise, which lie flat
 
 
 @dataclass(frozen=True)
@@ -38,17 +36,26 @@ def refit(scene: Scene, views: Views, rng: np.random.Generator, *, with_modes: b
     count, shape = len(views), scene.plate.shape
     filled = np.empty((count, *shape), np.float32)
     hidden = np.empty((count, *shape[1:]), bool)
+    gains, explained = np.empty(count, np.float32), np.empty(count, bool)
 
-    def fill(part: slice) -> Array:
+    def fill(part: slice) -> None:
         split = scene.split(views[part])
         hidden[part] = dilate(split.masks, _MARGIN) | ~views.seen[part]
+        gains[part], explained[part] = split.gains, split.explained
         filled[part] = views.planes[part]
         np.copyto(filled[part], split.backgrounds, where=hidden[part, None])
-        return split.explained
 
-    explained = np.concatenate(in_batches(fill, count))
-    plate = filled.mean(axis=0)
-    filled -= plate
+    in_batches(fill, count)
+    # At one exposure, the modes are free to describe other things.
+    weights = np.median(gains) / gains
+    plate = np.tensordot(weights / count, filled, 1)
+
+    def centre(part: slice) -> None:
+        for planes, weight in zip(filled[part], weights[part], strict=True):
+            planes *= weight
+            planes -= plate
+
+    in_batches(centre, count)
     most = min(_MAX_MODES, count // 4, plate.size - 1) if with_modes else 0
     scores, values, modes, converged = _leading_modes(filled.reshape(count, -1), most, rng)
     covariance = _covariance(scene.noise, filled, hidden, scores, values[:, None] * modes)
@@ -78,13 +85,13 @@ def _covariance(noise: Noise, centred: Array, hidden: Array, scores: Array, mode
         residuals = pool(centred[part]) - np.tensordot(scores[part], pooled_modes, 1)
         visible = ~dilate(hidden[part], 1)[:, ::2, ::2]
         # Winsorising limits what an object that went unnoticed can add.
-        excess = np.maximum(1, noise.surprise(residuals) / _WINSOR)
+        excess = np.maximum(1, noise.surprise(residuals))
         residuals *= (visible / (excess * (1 - leverage[part, None, None])))[:, None]
         return np.einsum("tiyx,tjyx->ijyx", residuals, residuals), visible.sum(axis=0)
 
     products, counts = map(sum, zip(*in_batches(add_up, len(centred)), strict=True))
     # The old estimate counts as one sample, so it lasts where nothing is visible.
-    return (blur(products, _POOL) + noise.covariance) / (blur(counts, _POOL) + 1)
+    return (blur(products, 1) + noise.covariance) / (blur(counts, 1) + 1)
 
 
 def _with_mean(plate: Array, count: int, values: Array, modes: Array) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from corutv._kernels import run_parallel
 from corutv._typing import Array
 from corutv.vision._background._filters import dilate, shrink
 from corutv.vision._background._pixels import to_planes, write_planes
@@ -29,11 +30,19 @@ class Renderer:
         self._detail: Array | None = None
         self._counts: Array | int = 0
 
-    def reduce(self, frames: Array) -> Array:
-        """Return a stack of frames as planes of the model's size."""
-        if self._factor == 1:
-            return to_planes(frames)
-        return np.concatenate([shrink(to_planes(frame[None]), self._factor) for frame in frames])
+    def reduce(self, frames: Array | list[Array]) -> Array:
+        """Return frames as a stack of planes of the model's size."""
+        size = [-(-side // self._factor) for side in self._shape]
+        stack = np.empty((len(frames), np.atleast_3d(frames[0]).shape[2], *size), np.float32)
+
+        def convert(index: int) -> None:
+            if self._factor == 1:
+                to_planes(frames[index], out=stack[index])
+            else:
+                stack[index] = shrink(to_planes(frames[index]), self._factor)
+
+        run_parallel(convert, range(len(frames)))
+        return stack
 
     def learn_detail(self, scene: Scene, frames: Sequence[Array], *, afresh: bool) -> None:
         """Average the fine detail of the frames' background into what is known of it."""
@@ -42,7 +51,7 @@ class Renderer:
         if afresh or self._detail is None:
             self._detail, self._counts = np.zeros((len(scene.plate), *self._shape), np.float32), 0
         for frame in frames:
-            planes = to_planes(frame[None])[0]
+            planes = to_planes(frame)
             small = shrink(planes, self._factor)
             planes -= warp(small, self._to_small, self._shape)[0]
             views = scene.view(small[None])
@@ -52,7 +61,7 @@ class Renderer:
                 planes, inside = warp(planes, self._enlarge(views.motions[0]), self._shape)
                 visible &= inside
             self._counts = np.minimum(self._counts + visible.astype(np.float32), _DETAIL_MEMORY)
-            planes /= max(split.gains[0], 0.25)
+            planes /= split.gains[0]
             planes -= self._detail
             planes *= visible / np.maximum(self._counts, 1)
             self._detail += planes

@@ -14,8 +14,9 @@ from corutv.vision._background._shake import Tracker
 from corutv.vision._background._subspace import Subspace
 from corutv.vision._background._view import Views
 
-_RESTLESS = 0.03
-_TYPICAL = 3.0
+# Noise, as a share of white, above which a pixel is not calm and a neighbourhood is in doubt.
+_NOISY = 0.03
+_RESTLESS = 0.015
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Split:
 
     backgrounds: Array
     masks: Array
-    gains: Array  # brightness relative to the plate
+    gains: Array  # brightness relative to the plate, kept within two stops
     explained: Array  # whether the model accounts for a fair part of the view
 
 
@@ -50,7 +51,9 @@ class Scene:
         white = max(float(quantile(plate[:, ::3, ::3].ravel(), 0.99)), 40 * step)
         self.noise = Noise(covariance, plate, white)
         deviation = double(self.noise.deviation, plate.shape[1:])
-        self._calm = np.minimum(1, np.square(_RESTLESS * white / deviation))
+        around = double(blur(self.noise.deviation, 8), plate.shape[1:])
+        self._calm = np.minimum(1, np.square(_NOISY * white / deviation))
+        self._doubt = np.maximum(0, 1 - np.square(_RESTLESS * white / around))
         self._subspace = Subspace(plate, modes, spreads, deviation)
         self._contrast = Contrast(plate, white)
         self._tracker = Tracker(plate)
@@ -68,11 +71,16 @@ class Scene:
         motions, seen = zip(*((part.motions, part.seen) for part in parts), strict=True)
         return Views(planes, np.concatenate(motions), np.concatenate(seen))
 
-    def split(self, views: Views) -> Split:
-        """Fit the model to each view, and outline what it leaves."""
+    def split(self, views: Views, *, strict: bool = False) -> Split:
+        """Fit the model to each view, and outline what it leaves.
+
+        `strict` drops doubtful objects among leaves and water. That suits the result, but not the
+        fitting, where an object that is missed becomes part of the model.
+        """
         backgrounds, gains = self._subspace.fit(views.planes)
+        gains = gains.clip(0.25, 4)
         # Contrast falls with exposure, and sensor noise with about its square root.
-        scales = (gains.clip(0.25, 4) ** -0.75).astype(np.float32)
+        scales = (gains**-0.75).astype(np.float32)
         pooled = blur(shrink(views.planes) - shrink(backgrounds), 1)
         surprise = self.noise.surprise(pooled) * scales[:, None, None]
         # A pixel must be visibly different, in a neighbourhood that is unusually so.
@@ -81,7 +89,8 @@ class Scene:
         if not views.seen.all():
             evidence *= views.seen
         # A frame that fits badly everywhere, being blurred or grainy, is held to a looser bound.
-        misfits = _TYPICAL * quantile(evidence[:, ::5, ::5].reshape(len(views), -1), 0.25)
+        misfits = 3 * quantile(evidence[:, ::5, ::5].reshape(len(views), -1), 0.25)
         for index in np.flatnonzero(misfits > 1):
             evidence[index] /= misfits[index]
-        return Split(backgrounds, outline(evidence, self._calm), gains, misfits < 2)
+        masks = outline(evidence, self._calm, self._doubt if strict else None)
+        return Split(backgrounds, masks, gains, explained=misfits < 2)

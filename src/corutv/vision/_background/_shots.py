@@ -43,7 +43,7 @@ class Lookahead:
         for frame in islice(self._source, max(0, total - len(self._frames))):
             self._frames.append(frame)
             stride = max(1, min(frame.shape[:2]) // 48)
-            coarse = to_planes(frame[None, ::stride, ::stride])[0].mean(axis=0)
+            coarse = to_planes(frame[::stride, ::stride]).mean(axis=0)
             self._thumbnails.append(shrink(coarse, 4).ravel())
 
     def _is_cut(self, index: int) -> bool:

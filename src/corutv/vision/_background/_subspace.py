@@ -10,6 +10,7 @@ GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly and cannot lock on to a
 _PROBES = 1000
 _REWEIGHTINGS = 3
 _STRETCH = 1024  # pixels at a time, so that the modes stay in cache from frame to frame
+_SATURATED = 0.97
 _VISIBLE = 0.35  # the least share of a frame that must show the scene
 
 
@@ -55,14 +56,17 @@ class Subspace:
         target = (values - self._base) / self._noise
         design = self._design.reshape(len(self._design), -1)
         squares = self._misfit_after_gain(values)
+        # A saturated pixel holds its value whatever the exposure, so it has little to say.
+        say = np.where(np.maximum(values, self._base).max(axis=1) < _SATURATED, 1, 0.01)
         for _ in range(_REWEIGHTINGS):
             scale = np.maximum(2 * quantile(squares, _VISIBLE), 0.25)[:, None]
-            weights = 1 / (scale * (1 + squares / (6 * scale)) ** 2)  # Geman–McClure
+            weights = say / (scale * (1 + squares / (6 * scale)) ** 2)  # Geman–McClure
             normal = (weights @ self._products).reshape(count, len(design), -1) + self._prior
             pull = (target * weights[:, None]).reshape(count, -1).astype(float) @ design.T
             coefficients = np.linalg.solve(normal, pull[..., None])[..., 0].astype(np.float32)
             change = (coefficients @ design).reshape(target.shape)
-            squares = np.square(target - change).mean(axis=1)
+            predicted = np.minimum(change, (1 - self._base) / self._noise)
+            squares = np.square(target - predicted).mean(axis=1)
         backgrounds = np.empty((count, channels, pixels), np.float32)
         _compose(self._plate, self._modes, coefficients, backgrounds)
         gains = 1 + (change @ self._noise).sum(axis=1) / (self._base + self._noise).sum()
@@ -72,7 +76,9 @@ class Subspace:
         """Start from the best of a few gains: the median alone fails under a large object."""
         ratios = np.sort((values.mean(axis=1) + self._noise) / (self._base.mean(0) + self._noise))
         gains = ratios[:, len(self._probes) * np.array([1, 2, 3]) // 4, None, None]
-        misfits = np.square((values[:, None] - gains * self._base) / self._noise).mean(axis=2)
+        misfits = np.square((values[:, None] - (gains * self._base).clip(0, 1)) / self._noise).mean(
+            axis=2
+        )
         return misfits[np.arange(len(values)), quantile(misfits, _VISIBLE).argmin(axis=1)]
 
 

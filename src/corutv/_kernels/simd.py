@@ -139,6 +139,16 @@ def splat(typing: Any, scalar: Any, like: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, pointer: Any) -> Any:
+    """Start fetching the cache line at `pointer`, which need not be valid."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        emit_prefetch(builder, builder.ptrtoint(arguments[0], cgutils.intp_t))
+
+    return types.void(pointer), generate
+
+
+@intrinsic
 def lane_sum(typing: Any, vector: Any) -> Any:
     """The sum of a vector's lanes."""
 

@@ -10,22 +10,38 @@ from typing import Any
 import numpy as np
 
 from corutv._kernels.jit import compiled
-from corutv._kernels.simd import LANES, aligned_zeros, at, load, padded, round_up, splat, store
+from corutv._kernels.simd import (
+    LANES,
+    aligned_zeros,
+    at,
+    load,
+    padded,
+    prefetch,
+    round_up,
+    splat,
+    store,
+)
 from corutv._kernels.threads import run_parallel, split_range
 from corutv._typing import Array
 
 _ENTRIES_PER_THREAD = 1 << 14
+_COLUMNS_AHEAD = 8
 _LEAST_BAND = 8192  # Rows of Y that stay in the second-level cache.
 _ENTRIES_PER_RUN = 32  # Shorter runs down a column cost more to find than to multiply.
 
 
 @compiled
 def _gather(
-    indices: Any, data: Any, start: int, stop: int, thin: Any, width: int, target: Any
+    indices: Any, data: Any, start: int, stop: int, thin: Any, width: int, target: Any, later: Any
 ) -> None:
-    """target += Σ data[p] · thin[indices[p]], with two sums to hide the latency of an FMA."""
+    """target += Σ data[p] · thin[indices[p]], and prefetch the same rows of `later`.
+
+    Two sums hide the latency of an FMA.
+    """
     even = odd = splat(0.0, thin)
     for p in range(start, stop - 1, 2):
+        prefetch(at(later, indices[p] * width))
+        prefetch(at(later, indices[p + 1] * width))
         even = even + splat(data[p], thin) * load(at(thin, indices[p] * width), thin)
         odd = odd + splat(data[p + 1], thin) * load(at(thin, indices[p + 1] * width), thin)
     if (stop - start) & 1:
@@ -58,7 +74,8 @@ def _sweep_csr(
             if fused:
                 store(product, splat(0.0, product))
             if x.size:
-                _gather(columns, values, start, stop, at(x, panel), width, product)
+                later = at(z, panel) if fused else at(x, panel + LANES)
+                _gather(columns, values, start, stop, at(x, panel), width, product, later)
             if z.size:
                 _scatter(columns, values, start, stop, at(z, panel), width, product)
 
@@ -75,26 +92,54 @@ def _first_at_or_below(rows: Any, start: int, stop: int, row: int) -> int:
 
 
 @compiled
+def _prefetch_run(indices: Any, data: Any, start: int) -> None:
+    """Runs are too short, and too far apart, for the processor to foresee."""
+    for offset in range(0, _ENTRIES_PER_RUN, 8):
+        prefetch(at(indices, start + offset))
+        prefetch(at(data, start + offset))
+
+
+@compiled
 def _sweep_csc(
-    indptr: Array, indices: Array, data: Array, top: int, bottom: int, x: Array, y: Array, z: Array
+    indptr: Array,
+    indices: Array,
+    data: Array,
+    top: int,
+    bottom: int,
+    x: Array,
+    y: Array,
+    z: Array,
+    height: int,
 ) -> None:
-    """As `_sweep_csr`, on a band of rows that is found in each column. Fused, Y is that band."""
+    """As `_sweep_csr`, in bands of rows that a cursor finds in each column. Fused, Y is a band."""
     width, rows, values = y.shape[1], at(indices, 0), at(data, 0)
-    fused = x.size > 0 and z.size > 0
-    band = at(y, -top * width if fused else 0)
-    runs = np.empty((len(indptr) - 1, 2), np.intp)
-    for column in range(len(runs)):
-        end = np.intp(indptr[column + 1])
-        start = _first_at_or_below(rows, np.intp(indptr[column]), end, top)
-        stop = _first_at_or_below(rows, start, end, bottom)
-        runs[column, 0], runs[column, 1] = start, stop
-        for panel in range(0, width if x.size else 0, LANES):
-            source = at(x, column * width + panel)
-            _scatter(rows, values, start, stop, at(band, panel), width, source)
-    for column in range(len(runs) if z.size else 0):
-        for panel in range(0, width, LANES):
-            target = at(z, column * width + panel)
-            _gather(rows, values, runs[column, 0], runs[column, 1], at(band, panel), width, target)
+    fused, columns = x.size > 0 and z.size > 0, len(indptr) - 1
+    starts, stops = np.empty(columns, np.intp), np.empty(columns, np.intp)
+    for column in range(columns):
+        first, end = np.intp(indptr[column]), np.intp(indptr[column + 1])
+        stops[column] = _first_at_or_below(rows, first, end, top) if top else first
+    for band_top in range(top, bottom, height):
+        band_bottom, band = min(band_top + height, bottom), at(y, -band_top * width if fused else 0)
+        for index in range(0, y.size if fused else 0, LANES):
+            store(at(y, index), splat(0.0, band))
+        starts, stops = stops, starts
+        for column in range(columns):
+            _prefetch_run(rows, values, starts[min(column + _COLUMNS_AHEAD, columns - 1)])
+            start = stop = starts[column]
+            end = np.intp(indptr[column + 1])
+            while stop + 8 < end and rows[stop + 8] < band_bottom:
+                stop += 8
+            while stop < end and rows[stop] < band_bottom:
+                stop += 1
+            stops[column] = stop
+            for panel in range(0, width if x.size else 0, LANES):
+                source = at(x, column * width + panel)
+                _scatter(rows, values, start, stop, at(band, panel), width, source)
+        for column in range(columns if z.size else 0):
+            _prefetch_run(rows, values, starts[min(column + _COLUMNS_AHEAD, columns - 1)])
+            for panel in range(0, width, LANES):
+                thin, target = at(band, panel), at(z, column * width + panel)
+                _gather(rows, values, starts[column], stops[column], thin, width, target, thin)
 
 
 def _row_shares(matrix: Any) -> list[slice]:
@@ -139,11 +184,11 @@ def sweep(
             product = aligned_zeros((1, width), dtype) if fused else left
             _sweep_csr(*stored, share.start, share.stop, right, product, z)
             return z
-        band = max(_LEAST_BAND, _ENTRIES_PER_RUN * rows * columns // max(matrix.nnz, 1))
-        for top in range(share.start, share.stop, band):
-            bottom = min(top + band, share.stop)
-            product = aligned_zeros((bottom - top, width), dtype) if fused else left
-            _sweep_csc(*stored, top, bottom, right, product, z)
+        height = min(
+            rows, max(_LEAST_BAND, _ENTRIES_PER_RUN * rows * columns // max(matrix.nnz, 1))
+        )
+        product = aligned_zeros((height, width), dtype) if fused else left
+        _sweep_csc(*stored, share.start, share.stop, right, product, z, height)
         return z
 
     first, *others = run_parallel(sweep_share, _row_shares(matrix))

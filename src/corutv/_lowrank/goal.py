@@ -10,6 +10,8 @@ from corutv._typing import Array
 
 # The squared error may exceed the best for its rank by this share: 0.2% in the error itself.
 _EXCESS_SHARE = 0.004
+# Further from convergence, Ritz values say too little about the gap to estimate an error from.
+_LOOSEST = 1e-3
 
 
 @dataclass
@@ -48,7 +50,7 @@ class Goal:
 
     def tolerances(self, squares: Array) -> Array:
         """The relative error allowed in each singular value."""
-        return self.accuracy + self.epsilon * np.sqrt(squares[0] / squares)
+        return min(self.accuracy, _LOOSEST) + self.epsilon * np.sqrt(squares[0] / squares)
 
     def near_best(self, excess: float, tail: float, energy: float) -> bool:
         """Whether `excess` is negligible beside `tail`, the least squared error for the rank."""

@@ -89,8 +89,10 @@ class _Monitor:
         )
         # Residuals at rounding level cannot fall further; `resolves` judges those.
         residuals = np.maximum(ritz.residuals[:rank] - noise, 0) / values
-        # Two more half steps follow, and each damps an error that is spread over [0, edge].
-        errors = estimate_errors(residuals, edge / values, changes, (edge / values) ** 2 / 4)
+        # Two more half steps follow, and each damps an error that is spread over [0, edge], unless
+        # the spectrum is so flat that the error sits at the edge.
+        edges = self._edges(ritz.values, edge) / values
+        errors = estimate_errors(residuals, edges, changes, edges**2 * (1 + 3 * edges**8) / 4)
         self.estimate = float(errors.max())
         shortfall = float((errors / goal.tolerances(values)).max())
         # Each step gains about exp(4·√gap), the rate of a Chebyshev polynomial.
@@ -103,19 +105,32 @@ class _Monitor:
             return Outcome.IMPRECISE
         return Outcome.CROWDED if self._crowded(ritz.values, edge) else Outcome.CONVERGED
 
-    def _crowded(self, values: Array, edge: float) -> bool:
-        """Whether a block's worth of values nearly coincide, so that more copies may be unseen.
+    def _windows(self, values: Array) -> tuple[Array, Array]:
+        """First and last of each run of values that starts within the rank and nearly fills a block.
 
-        A Krylov space holds only `width` vectors of one eigenspace. Unseen copies matter if they
-        would displace a smaller value.
+        A step adds only a block's worth of vectors from any one cluster, and the last few of them
+        can lag. So such a run, if it is tight, may belong to a cluster that is not all seen.
         """
-        span, rank = self.lanczos.width - 3, self.rank
-        if self.lanczos.width >= rank:
-            return False
-        count = min(rank, len(values) - span)
-        first, last = values[:count], values[span : span + count]
-        matters = first > values[rank - 1] * (1 + self.goal.accuracy)
-        return bool((matters & (first - last < 0.03 * (last - edge))).any())
+        span = self.lanczos.width - 3
+        count = min(self.rank, len(values) - span)
+        return values[:count], values[span : span + count]
+
+    def _edges(self, values: Array, edge: float) -> Array:
+        """For each wanted value, the top of the spectrum that the basis has not resolved."""
+        first, last = self._windows(values)
+        below = values[np.minimum(np.arange(len(last)) + self.lanczos.width + 1, len(values) - 1)]
+        edges = np.full(self.rank, edge)
+        # A drop after a full window is no gap to rely on: the cluster may go on unseen.
+        for start in np.flatnonzero(first - last < 0.3 * (last - below))[::-1]:
+            edges[: start + self.lanczos.width] = max(last[start], edge)
+        return np.minimum(edges, values[: self.rank])
+
+    def _crowded(self, values: Array, edge: float) -> bool:
+        """Whether unseen copies of a repeated value could displace a smaller one."""
+        first, last = self._windows(values)
+        matters = first > values[self.rank - 1] * (1 + self.goal.accuracy)
+        repeated = first - last < 0.03 * (last - edge)
+        return self.lanczos.width < self.rank and bool((matters & repeated).any())
 
 
 def krylov_basis(

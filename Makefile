@@ -1,0 +1,56 @@
+# Every target sets up what it needs in .venv, from Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet
+
+.PHONY: demo test lint paper bench docs test-lowest test-install clean
+
+demo: .venv/base
+	$(BIN)/corutv demo -o out/demo --force
+
+test: lint
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: .venv/test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/mkdocs build --strict --quiet
+
+paper: .venv/base
+	$(BIN)/python -m experiments $(ARGS)
+
+# These two variables make OpenBLAS pick a slower kernel, which would handicap the peers.
+bench: .venv/bench
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks $(ARGS)
+
+docs: .venv/test
+	$(BIN)/mkdocs serve
+
+test-lowest: .venv/base
+	$(INSTALL) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[all]' --group test
+	build/lowest/bin/python -m pytest -n 2 --dist loadfile
+
+test-install: .venv/test
+	$(BIN)/python -m pytest -m install
+
+clean:
+	rm -rf .venv build dist out site
+
+.venv/base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(INSTALL) 'pip>=25.1'
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/test: .venv/base
+	$(INSTALL) --editable '.[all]' --group test
+	touch $@
+
+# PyTorch and PRIMME join the race if they are installed; one is huge and the other needs a compiler.
+.venv/bench: .venv/base
+	$(INSTALL) --editable '.[all]' --group bench
+	touch $@

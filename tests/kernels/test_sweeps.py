@@ -1,0 +1,167 @@
+"""The compiled sweeps against NumPy, with every tile shape and ragged edge."""
+
+import ctypes
+import itertools
+import mmap
+import sys
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+from corutv._kernels import dense, simd, sparse, split
+from corutv._kernels.adjustment import Adjustment
+from corutv._kernels.processor import REGISTER_BYTES
+
+PRECISIONS = [("f8", "f8"), ("f8", "f4"), ("f4", "f4")]
+SIDES = [1, 15, 16, 17, 32, 33, 63, 64, 65, 130]
+
+
+def assert_products(product, A, width, work, rng):
+    x = rng.standard_normal((A.shape[1], width)).astype(work)
+    y = rng.standard_normal((A.shape[0], width)).astype(work)
+    size = abs(A)
+    for found, true, bound in [
+        (product(x=x), A @ x, size @ abs(x)),
+        (product(y=y), A.T @ y, size.T @ abs(y)),
+        (product(x=x, fused=True), A.T @ (A @ x), size.T @ (size @ abs(x))),
+    ]:
+        assert found.dtype == work
+        assert found.shape == true.shape
+        assert (abs(found - true) <= 30 * np.finfo(work).eps * bound).all()
+
+
+def assert_dense(matrix, width, work, rng, adjustment=None, seen=None):
+    adjustment = adjustment or Adjustment()
+    seen = matrix.astype(float) if seen is None else seen
+    assert_products(lambda **kw: dense.sweep(matrix, adjustment, **kw)[0], seen, width, work, rng)
+    x = np.ones((matrix.shape[1], 1), work)
+    _, energy = dense.sweep(matrix, adjustment, x=x, measure=True)
+    assert energy == pytest.approx((seen**2).sum(), rel=30 * float(np.finfo(work).eps))
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(("source", "work"), PRECISIONS)
+class TestDense:
+    def test_every_tile_shape(self, source, work, order):
+        rng = np.random.default_rng(0)
+        matrix = np.asarray(rng.standard_normal((70, 75)), source, order=order)
+        lanes = REGISTER_BYTES // np.dtype(work).itemsize
+        for registers, offset in itertools.product(range(1, 8), (-1, 0)):
+            assert_dense(matrix, registers * lanes + offset, work, rng)
+
+    def test_every_ragged_edge(self, source, work, order):
+        rng = np.random.default_rng(1)
+        for shape in itertools.product(SIDES, SIDES):
+            assert_dense(np.asarray(rng.standard_normal(shape), source, order=order), 5, work, rng)
+
+    def test_a_window_ignores_what_surrounds_it(self, source, work, order):
+        rng = np.random.default_rng(2)
+        frame = np.full((256, 256), np.nan, source, order=order)
+        frame[3:140, 5:104] = rng.standard_normal((137, 99))
+        assert_dense(frame[3:140, 5:104], 20, work, rng)
+
+    @pytest.mark.parametrize("shape", [(1500, 200), (200, 1500), (70_000, 5)])
+    def test_threads_and_long_sums(self, source, work, order, shape):
+        rng = np.random.default_rng(3)
+        assert_dense(np.asarray(rng.standard_normal(shape), source, order=order), 17, work, rng)
+
+    @pytest.mark.parametrize("axis", [0, 1])
+    def test_centring_comes_before_rounding(self, source, work, order, axis):
+        rng = np.random.default_rng(4)
+        matrix = np.asarray(1e5 + rng.standard_normal((90, 77)), source, order=order)
+        mean = matrix.mean(axis, dtype=float)
+        adjustment = Adjustment(mean, None, 0.25) if axis else Adjustment(None, mean, 0.25)
+        seen = (matrix - np.expand_dims(mean, axis)) * 0.25
+        assert_dense(matrix, 9, work, rng, adjustment, seen)
+
+
+@pytest.mark.parametrize("source", ["u1", "?", "i8"])
+def test_integers_are_converted_as_they_are_read(source):
+    rng = np.random.default_rng(5)
+    assert_dense(rng.integers(-200, 200, (70, 90)).astype(source), 6, "f8", rng)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc"])
+@pytest.mark.parametrize(("source", "work"), PRECISIONS[:2])
+@pytest.mark.parametrize(("shape", "density"), [((41, 23), 0.1), ((1, 9), 1), ((40_000, 30), 0.04)])
+def test_sparse(form, source, work, shape, density):
+    rng = np.random.default_rng(6)
+    full = (rng.standard_normal(shape) * (rng.random(shape) < density)).astype(source)
+    matrix = scipy.sparse.csr_array(full).asformat(form)
+    for width in (1, 16, 35):
+        assert_products(lambda **kw: sparse.sweep(matrix, **kw), full, width, work, rng)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="guard pages need mprotect")
+@pytest.mark.parametrize("at_end", [False, True])
+class TestGuardPages:
+    """Every array touches a page that faults on any access, so one stray entry is a crash."""
+
+    @pytest.fixture
+    def guarded(self, at_end, monkeypatch):
+        protect = ctypes.CDLL(None).mprotect
+        protect.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
+
+        def zeros(shape, dtype):
+            size, page = int(np.prod(shape)) * np.dtype(dtype).itemsize, mmap.PAGESIZE
+            inside = simd.round_up(size, page)
+            raw = np.frombuffer(mmap.mmap(-1, inside + 2 * page), np.uint8)
+            assert protect(raw.ctypes.data, page, 0) == 0
+            assert protect(raw.ctypes.data + page + inside, page, 0) == 0
+            start = page + (inside - size if at_end else 0)
+            return raw[start : start + size].view(dtype).reshape(shape)
+
+        def copy(array):
+            result = zeros(array.shape, array.dtype)
+            result[...] = array
+            return result
+
+        for module in (simd, dense, sparse):
+            monkeypatch.setattr(module, "aligned_zeros", zeros)
+        return copy
+
+    @pytest.mark.parametrize(("source", "work"), PRECISIONS)
+    def test_dense(self, guarded, source, work):
+        rng = np.random.default_rng(7)
+        for shape in itertools.product([1, 31, 64, 129], repeat=2):
+            matrix = guarded(rng.standard_normal(shape).astype(source))
+            for view in (matrix, matrix.T):
+                assert_dense(view, 19, work, rng)
+                rows, columns = (rng.standard_normal(side) for side in view.shape)
+                seen = view - (rows[:, None] + columns)
+                assert_dense(view, 3, work, rng, Adjustment(rows, columns), seen)
+
+    @pytest.mark.parametrize("form", ["csr", "csc"])
+    def test_sparse(self, guarded, form):
+        rng = np.random.default_rng(8)
+        full = rng.standard_normal((37, 21)) * (rng.random((37, 21)) < 0.3)
+        full[[0, -1], [0, -1]] = 1
+        matrix = scipy.sparse.csr_array(full).asformat(form)
+        for name in ("data", "indices", "indptr"):
+            setattr(matrix, name, guarded(getattr(matrix, name)))
+        assert_products(lambda **kw: sparse.sweep(matrix, **kw), full, 17, "f8", rng)
+
+    @pytest.mark.parametrize("size", [1, 33, 2049])
+    def test_elementwise(self, guarded, size):
+        rng = np.random.default_rng(9)
+        m, low, target, clipped = (guarded(rng.standard_normal(size)) for _ in range(4))
+        m[1::5] = np.nan
+        multiplier, before, totals = 0.5 * clipped, target.copy(), np.zeros(4)
+        excess = np.nan_to_num(m - low + multiplier)
+        clip = excess.clip(-0.7, 0.7)
+        split.alm_update(m, low, target, clipped, np.array([0.7, 0.5, 0.25]), totals)
+        np.testing.assert_allclose(clipped, clip)
+        np.testing.assert_allclose(target, low + clip - multiplier + 0.25 * clip)
+        terms = (clip - multiplier) ** 2, (before - low - clip) ** 2, clip**2, clip != excess
+        np.testing.assert_allclose(totals, np.sum(terms, axis=1))
+
+        excess = np.nan_to_num(m - low)
+        split.refit_update(m, low, target, clipped, np.array([0.7, 0.0, 1.5]), totals)
+        np.testing.assert_allclose(target, low + 1.5 * excess * (abs(excess) <= 0.7))
+
+        support = guarded(abs(excess) > 0.7)
+        assert split.keep_outliers(m, low, support, 0.0) == pytest.approx(
+            (excess[~support] ** 2).sum()
+        )
+        np.testing.assert_array_equal(m, excess * support)

@@ -1,0 +1,80 @@
+"""Robust PCA with missing entries and dense noise."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from known import corrupted, relative_error
+
+import corutv
+
+
+@pytest.mark.parametrize("kind", ["nan", "masked", "frame", "float32"])
+def test_missing_entries_are_filled_in(kind):
+    M, L, S = corrupted((600, 400), 10, 0.05, 30, missing=0.2)
+    gaps = np.isnan(M)
+    given = {
+        "nan": M,
+        "masked": np.ma.array(np.where(gaps, np.inf, M), mask=gaps),
+        "frame": pd.DataFrame(M).astype("Float64"),
+        "float32": M.astype("f"),
+    }[kind]
+    result = corutv.rpca(given, rng=0)
+    assert result.rank == 10
+    assert relative_error(result.low_rank, L) < 1e-3
+    assert relative_error(result.low_rank[gaps], L[gaps]) < 1e-3
+    np.testing.assert_array_equal(result.sparse != 0, S != 0)
+
+
+def test_half_missing():
+    M, L, _ = corrupted((500, 400), 5, 0.05, 30, missing=0.5)
+    assert relative_error(corutv.rpca(M, rng=0).low_rank, L) < 1e-3
+
+
+@pytest.mark.parametrize("told", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "rank", "sigma", "missing"),
+    [
+        ((600, 400), 10, 0.1, 0),
+        ((600, 400), 10, 0.1, 0.2),
+        ((400, 900), 10, 1e-3, 0),
+        ((600, 400), 10, 1.0, 0),
+        ((200, 200), 25, 0.1, 0),
+        ((3000, 30), 3, 0.1, 0),
+    ],
+)
+def test_noise_gives_the_true_rank_unshrunk(shape, rank, sigma, missing, told):
+    M, L, S = corrupted(shape, rank, 0.05, 30, missing)
+    noise = sigma * np.random.default_rng(1).standard_normal(shape)
+    U, s, Vh = np.linalg.svd(L + noise, full_matrices=False)
+    oracle = relative_error((U[:, :rank] * s[:rank]) @ Vh[:rank], L)
+    result = corutv.rpca(M + noise, noise=sigma if told else "auto", rng=0)
+    assert (result.rank, result.converged) == (rank, True)
+    assert result.noise == pytest.approx(sigma, rel=0.05)
+    assert relative_error(result.low_rank, L) <= 1.5 * oracle
+    found = result.sparse != 0
+    assert (S[found] != 0).mean() >= 0.99
+    assert found[S != 0].mean() >= 0.99
+
+
+def test_outliers_of_one_sign_do_not_bias_the_fit():
+    M, L, S = corrupted((400, 300), 5, 0.15, 10)
+    M = L + abs(S) + 0.1 * np.random.default_rng(1).standard_normal(M.shape)
+    result = corutv.rpca(M, noise="auto", rng=0)
+    assert result.rank == 5
+    assert abs((result.low_rank - L).mean()) < 2e-3
+
+
+def test_auto_on_clean_data_is_exact_and_on_pure_noise_is_empty():
+    M, L, _ = corrupted((300, 200), 5, 0.05, 30)
+    assert relative_error(corutv.rpca(M, noise="auto", rng=0).low_rank, L) < 1e-4
+    result = corutv.rpca(np.random.default_rng(0).standard_normal((300, 200)), noise="auto", rng=0)
+    assert result.rank == 0
+    assert np.count_nonzero(result.sparse) <= 2
+
+
+def test_the_estimate_does_not_run_away_without_a_gap():
+    rng = np.random.default_rng(0)
+    M = rng.standard_normal((1000, 60)).cumsum(axis=1) * rng.lognormal(size=(1000, 1))
+    result = corutv.rpca(M, noise="auto", rng=0)
+    assert result.converged
+    assert result.rank < 40

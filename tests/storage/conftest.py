@@ -1,9 +1,9 @@
 from contextlib import ExitStack
 
 import pytest
+from storage.kinds import Shelf
 
 from corutv._operators import layout
-from storage.kinds import Shelf
 
 
 @pytest.fixture

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import scipy.sparse
+from storage.answers import precise, sample
 
 from corutv._kernels.adjustment import Adjustment
 from corutv._operators import as_operator
 from corutv._operators.memory import memory_block
-from storage.answers import precise, sample
 
 
 def draw(rng, shape, like):

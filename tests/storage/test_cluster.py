@@ -9,9 +9,9 @@ import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, wait
+from storage.answers import assert_leading_svd, lapack_values, sample, true_error, with_values
 
 import corutv
-from storage.answers import assert_leading_svd, lapack_values, sample, true_error, with_values
 
 SHAPE = (4000, 400)
 MATRIX = sample(SHAPE, "float64")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from storage.answers import assert_leading_svd, lapack_values, sample, true_error, with_values
+from storage.kinds import CountingReader
 
 import corutv
 from corutv._operators import as_operator
-from storage.answers import assert_leading_svd, lapack_values, sample, true_error, with_values
-from storage.kinds import CountingReader
 
 
 @pytest.mark.usefixtures("little_memory")

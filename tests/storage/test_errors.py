@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.sparse.linalg import LinearOperator
-
-import corutv
 from storage.answers import sample
 from storage.kinds import REREADABLE, CountingReader
+
+import corutv
 
 pytestmark = pytest.mark.usefixtures("small_reads")
 MATRIX = sample((210, 44), "float64")
@@ -53,7 +53,7 @@ def failing_stream():
     ("blocks", "error", "message"),
     [
         (lambda: [MATRIX, MATRIX[:, 1:]], ValueError, r"block 1 .*row 210.* 43 columns.* have 44"),
-        (lambda: [], ValueError, "empty stream"),
+        (list, ValueError, "empty stream"),
         (lambda: [MATRIX[:0]], ValueError, "empty stream"),
         (lambda: MATRIX, ValueError, "block 0 .* must be 2-D"),
         (lambda: [MATRIX, 1j * MATRIX], TypeError, "block 1 .* is complex"),
@@ -161,6 +161,11 @@ def test_a_dask_data_frame():
 def test_arrays_that_are_not_matrices(wrap, array, error, message):
     with pytest.raises(error, match=message):
         corutv.svd(wrap(array), 1)
+
+
+def test_a_sparse_tensor(store):
+    with pytest.raises(TypeError, match="SciPy's CSR"):
+        corutv.svd(store("torch", MATRIX).to_sparse(), 3)
 
 
 @pytest.mark.parametrize("kind", ["pandas", "polars"])

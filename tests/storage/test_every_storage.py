@@ -4,9 +4,6 @@ import functools
 
 import numpy as np
 import pytest
-
-import corutv
-from corutv._operators.namespaces import to_numpy
 from storage.answers import (
     assert_leading_svd,
     assert_orthonormal,
@@ -18,6 +15,9 @@ from storage.answers import (
     with_values,
 )
 from storage.kinds import ADAPTERS, DASK, FOREIGN, REREADABLE
+
+import corutv
+from corutv._operators.namespaces import to_numpy
 
 pytestmark = pytest.mark.usefixtures("small_reads")
 wide_or_not = pytest.mark.parametrize("step", [1, -1], ids=["tall", "wide"])
@@ -178,3 +178,12 @@ def test_methods_work_in_the_callers_library(store, tmp_path, kind, factor):
         (corutv.load(tmp_path / "saved.npz").U, expected.U),
     ]:
         np.testing.assert_allclose(to_numpy(got), wanted, atol=1e-6)
+
+
+@wide_or_not
+@pytest.mark.parametrize("kind", DASK[:2])
+def test_small_values_of_large_dask_chunks_survive_single_precision(store, kind, step):
+    values = 0.4 ** np.arange(40)
+    matrix = with_values(values, (2500, 700)[::step])
+    result = corutv.svd(store(kind, matrix), 25, rng=0)
+    np.testing.assert_allclose(result.s, values[:25], rtol=1e-3)

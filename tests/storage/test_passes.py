@@ -4,10 +4,10 @@ import dask.array as da
 import numpy as np
 import pytest
 from scipy.sparse.linalg import LinearOperator
-
-import corutv
 from storage.answers import best_errors, sample, true_error, with_values
 from storage.kinds import CountingReader
+
+import corutv
 
 pytestmark = pytest.mark.usefixtures("small_reads")
 

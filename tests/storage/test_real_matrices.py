@@ -9,9 +9,9 @@ import pytest
 import scipy.io
 import scipy.sparse
 from scipy.sparse.linalg import aslinearoperator, eigsh
+from storage.answers import assert_leading_svd, lapack_values
 
 import corutv
-from storage.answers import assert_leading_svd, lapack_values
 
 RANK = 10
 FILES = ["bbcsport.mtx", "bcsstk13.mtx", "cells.mtx.gz", "lp_e226.mtx", "young1c.mtx"]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, svds
+from storage.answers import assert_leading_svd, lapack_values, sample
 
 import corutv
-from storage.answers import assert_leading_svd, lapack_values, sample
 
 
 def test_a_large_centred_matrix_stays_sparse():

@@ -22,7 +22,7 @@ def as_matrix(data: Any, name: str) -> Array:
     elif hasattr(data, "columns") and hasattr(data, "iloc"):
         array = _from_pandas(data, name)
     elif isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
-        array = data.astype(floating(data.dtype, name)).filled(np.nan)
+        array = np.ma.filled(data.astype(floating(data.dtype, name)), np.nan)
     elif is_foreign(data):
         array = to_numpy(data)
     else:

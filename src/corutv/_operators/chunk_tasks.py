@@ -7,6 +7,7 @@ import numpy as np
 
 from corutv._operators import projection
 from corutv._operators.block import Block, Residual
+from corutv._operators.dense import BlasBlock
 from corutv._operators.projection import Left, Projection, Request
 from corutv._operators.thin import adjoint, double, squared_norm, thin_qr, times
 from corutv._operators.tiles import Tile
@@ -51,6 +52,16 @@ def add(first: Array, second: Array) -> Array:
 def stack(first: Array, second: Array) -> Array:
     """One above the other."""
     return np.concatenate([first, second])
+
+
+def beside(first: Array, second: Array) -> Array:
+    """One to the left of the other."""
+    return np.hstack([first, second])
+
+
+def spaced_rows(block: BlasBlock, count: int) -> Array:
+    """`count` evenly spaced rows of a dense chunk."""
+    return block.chunk(slice(0, None, block.shape[0] // count), double(block.dtype))[:count]
 
 
 def sums(block: Block, axis: int) -> Array:

@@ -24,8 +24,9 @@ def is_sliceable(data: Any) -> bool:
     """Whether `data` is to be read piece by piece."""
     if isinstance(data, np.ndarray):
         return mapping_of(data) is not None
-    numeric = isinstance(getattr(data, "dtype", None), np.dtype) and not data.dtype.hasobject
-    return numeric and hasattr(data, "shape") and hasattr(data, "__getitem__")
+    if not all(hasattr(data, name) for name in ("shape", "dtype", "__getitem__")):
+        return False
+    return isinstance(data.dtype, np.dtype | type | str) and not np.dtype(data.dtype).hasobject
 
 
 class DiskOperator(Operator):
@@ -39,8 +40,9 @@ class DiskOperator(Operator):
         self.source, self.dtype = source, floating(source.dtype)
         self._mapping = mapping_of(source)
         rows, columns = map(int, source.shape)
-        itemsize = source.dtype.itemsize
-        self.transposed, height, width = plan_reads((rows, columns), grain(source), itemsize)
+        itemsize = np.dtype(source.dtype).itemsize
+        chunk = grain(source, itemsize)
+        self.transposed, height, width = plan_reads((rows, columns), chunk, itemsize)
         self.shape = (columns, rows) if self.transposed else (rows, columns)
         self._bands, self._pieces = cut(self.shape[0], height), cut(self.shape[1], width)
         reads = min(len(self._pieces), 2)
@@ -79,7 +81,7 @@ class DiskOperator(Operator):
                 yield value
 
     def _load(self, tile: Tile) -> Block:
-        rows, columns = tile.index
+        rows, columns = tile.where
         whole_rows = columns == slice(0, self.original_shape[1])
         try:
             values = self.source[rows] if whole_rows else self.source[rows, columns]

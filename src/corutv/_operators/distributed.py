@@ -4,10 +4,10 @@ A pass is one graph, so each chunk is loaded once in it, whatever is asked of th
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
-from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from itertools import accumulate, pairwise, repeat
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,16 +16,21 @@ from corutv._operators import chunk_tasks as tasks
 from corutv._operators import projection
 from corutv._operators.arrays import is_sparse
 from corutv._operators.block import Block, NonFiniteEntry, floating
-from corutv._operators.graphs import Graph, Key
+from corutv._operators.dense import KERNEL_ENTRIES
+from corutv._operators.graphs import Graph, Key, is_held
 from corutv._operators.operator import Costs, Operator, Value, dense_costs
 from corutv._operators.projection import Left, Projection, Request
 from corutv._operators.tiles import Tile
 from corutv._typing import Array
 
-# In operations: fetching an entry that may or may not be in memory; scheduling a pass; a chunk.
-_READ_PER_ENTRY = 128
+Visits: TypeAlias = Iterable[Callable[..., Any]]
+
+# In operations: fetching an entry from memory, and scheduling a pass and each chunk in it.
+_READ_PER_ENTRY = 96
 _PASS_PRICE = 2e9
 _CHUNK_PRICE = 1e8
+_LOADING = 4  # Loading or computing a chunk, against fetching it from memory.
+_SAMPLED_BANDS = 4
 
 
 def dask_operator(array: Any) -> Operator:
@@ -60,10 +65,9 @@ def _spans(sizes: tuple[int, ...]) -> dict[int, slice]:
 class DaskOperator(Operator):
     """A grid of chunks. A band is a row of the grid, and may be spread over several workers."""
 
-    converts_down = False  # A failed attempt would cost passes.
-
     def __init__(self, array: Any) -> None:
         super().__init__()
+        self.array = array  # Workers keep persisted chunks only while it lives.
         self.dtype = floating(array.dtype)
         self.transposed = array.shape[0] < array.shape[1]
         self.shape = int(max(array.shape)), int(min(array.shape))
@@ -73,26 +77,28 @@ class DaskOperator(Operator):
         self._bands, self._pieces = map(_spans, array.chunks[:: -1 if self.transposed else 1])
         self._heights = [rows.stop - rows.start for rows in self._bands.values()]
         self._whole_rows = len(self._pieces) == 1
-        column, gram, read = dense_costs(self.shape, _READ_PER_ENTRY)
+        dense, held = not is_sparse(array._meta), is_held(self._source)
+        # Where chunks must first be loaded, a failed attempt would cost more than it could save.
+        self.converts_down = dense and held and math.prod(array.chunksize) >= KERNEL_ENTRIES
+        reads = (1 if held else _LOADING) + (not self._whole_rows)
+        column, gram, read = dense_costs(self.shape, _READ_PER_ENTRY * reads)
+        thin_gram = dense and self._whole_rows and 4 * self.shape[1] <= max(self._heights)
         read += _PASS_PRICE + _CHUNK_PRICE * grid.size
-        thin = self._whole_rows and 4 * self.shape[1] <= max(self._heights)
-        gram = gram if thin and not is_sparse(array._meta) else math.inf
-        self.costs = Costs(column, gram, read)
+        self.costs = Costs(column, gram if thin_gram else math.inf, read)
 
     def _on_band(
-        self, graph: Graph, kind: str, band: int, visitor: Callable[[slice], Any], *inputs: Key
+        self, graph: Graph, kind: str, band: int, visits: Visits, *inputs: Key
     ) -> list[Key]:
-        """A task for each chunk of a band. `visitor` makes its function from its columns."""
+        """A task for each chunk of a band, which calls the next of `visits`."""
         keys = []
-        for piece, columns in self._pieces.items():
-            tile = Tile.of(self, self._bands[band], columns)
-            task = partial(tasks.on_chunk, visitor(columns), tile)
+        for (piece, columns), visit in zip(self._pieces.items(), visits, strict=False):
+            task = partial(tasks.on_chunk, visit, Tile.of(self, self._bands[band], columns))
             keys.append(graph.add(kind, task, self._grid[band, piece].key, *inputs))
         return keys
 
-    def _fold(self, visit: Callable[[Block], Any], across: Any, down: Any) -> Any:
-        graph = Graph(self._source)
-        bands = [self._on_band(graph, "sweep", band, lambda _: visit) for band in self._bands]
+    def _fold(self, visit: Callable[..., Any], across: Any, down: Any, step: int = 1) -> Any:
+        graph, chosen = Graph(self._source), list(self._bands)[::step]
+        bands = [self._on_band(graph, "sweep", band, repeat(visit)) for band in chosen]
         return graph.compute(graph.tree(down, [graph.tree(across, keys) for keys in bands]))[0]
 
     def reduce(
@@ -115,9 +121,20 @@ class DaskOperator(Operator):
         across, down = (np.add, tasks.stack) if self.transposed else (tasks.stack, np.add)
         return np.asarray(self._fold(partial(tasks.sums, axis=int(self.transposed)), across, down))
 
-    def _product(self, graph: Graph, band: int, x: Array) -> Key:
-        terms = self._on_band(graph, "forward", band, lambda own: partial(tasks.forward, x=x[own]))
-        return graph.tree(tasks.add, terms)
+    def sample(self, rows: int) -> Array | None:
+        step = -(-len(self._bands) // _SAMPLED_BANDS)
+        heights = self._heights[::step]
+        each = -(-rows // len(heights))
+        if not self.converts_down or min(heights) < 16 * each:
+            return None
+        found = self._fold(partial(tasks.spaced_rows, count=each), tasks.beside, tasks.stack, step)
+        return np.asarray(found[:rows])
+
+    def _products(self, graph: Graph, x: Array) -> dict[int, Key]:
+        """Each band's rows of A·x."""
+        visits = [partial(tasks.forward, x=x[columns]) for columns in self._pieces.values()]
+        terms = {band: self._on_band(graph, "forward", band, visits) for band in self._bands}
+        return {band: graph.tree(tasks.add, keys) for band, keys in terms.items()}
 
     def normal(self, x: Array) -> Array:
         if self._whole_rows:
@@ -126,11 +143,11 @@ class DaskOperator(Operator):
 
         def attempt() -> tuple[Any, float, float]:
             graph, bands = Graph(self._source), []
-            for band in self._bands:
-                y = self._product(graph, band, x)
-                parts = self._on_band(graph, "backward", band, lambda _: backward, y)
-                bands.append(graph.tree(partial(tasks.join, tasks.stack), parts))
-            return self._pass(graph, graph.tree(partial(tasks.join, tasks.add), bands))
+            for band, y in self._products(graph, x).items():
+                bands.append(self._on_band(graph, "backward", band, repeat(backward), y))
+            add = partial(tasks.join, tasks.add)
+            sums = [graph.tree(add, keys) for keys in zip(*bands, strict=True)]
+            return self._pass(graph, graph.tree(partial(tasks.join, tasks.stack), sums))
 
         return np.asarray(self.in_range(attempt, x.dtype)[0], x.dtype)
 
@@ -139,25 +156,27 @@ class DaskOperator(Operator):
             return super().gram(dtype)
         return self.normal(np.eye(self.shape[1], dtype=dtype))
 
-    def _project_band(self, graph: Graph, band: int, request: Request) -> Key:
+    def _projections(self, graph: Graph, request: Request) -> list[Key]:
+        """Each band's projection."""
         if self._whole_rows:
-            visit = partial(tasks.project_rows, request=request)
-            return self._on_band(graph, "project", band, lambda _: visit)[0]
-
-        def visitor(columns: slice) -> Any:
-            return partial(tasks.project_piece, request=request._replace(x=request.x[columns]))
-
-        y = self._product(graph, band, request.x)
-        basis = graph.add("basis", partial(tasks.orthonormal_basis, dtype=request.x.dtype), y)
-        pieces = self._on_band(graph, "backward", band, visitor, basis)
-        return graph.add("band", partial(tasks.project_band, final=request.final), basis, *pieces)
+            visits = [partial(tasks.project_rows, request=request)]
+            return [self._on_band(graph, "project", band, visits)[0] for band in self._bands]
+        requests = [request._replace(x=request.x[columns]) for columns in self._pieces.values()]
+        visits = [partial(tasks.project_piece, request=own) for own in requests]
+        factor = partial(tasks.orthonormal_basis, dtype=request.x.dtype)
+        gather, keys = partial(tasks.project_band, final=request.final), []
+        for band, y in self._products(graph, request.x).items():
+            basis = graph.add("basis", factor, y)
+            pieces = self._on_band(graph, "backward", band, visits, basis)
+            keys.append(graph.add("band", gather, basis, *pieces))
+        return keys
 
     def project(self, request: Request) -> Projection:
         merge = partial(tasks.join, projection.merge)
 
         def attempt() -> tuple[Any, float, float]:
             graph = Graph(self._source)
-            bands = [self._project_band(graph, band, request) for band in self._bands]
+            bands = self._projections(graph, request)
             if not request.final:
                 return self._pass(graph, graph.tree(merge, bands))
             for index, key in enumerate(bands):

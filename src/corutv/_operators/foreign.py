@@ -38,6 +38,8 @@ class ForeignOperator(Operator):
 
     def __init__(self, array: Any) -> None:
         super().__init__()
+        if "sparse" in str(getattr(array, "layout", "")):
+            raise TypeError(f"A is a tensor with layout {array.layout}: convert it to SciPy's CSR")
         array = array.detach() if hasattr(array, "detach") else array
         self.dtype = numpy_dtype(array)
         self.converts_up = _has_double(array)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import dask
 import dask.array
 import numpy as np
+from dask.core import istask
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
@@ -21,6 +22,12 @@ Key: TypeAlias = Any
 _FAN_IN = 8
 # Findings about the data travel as values: raised in a task, they would fill the workers' logs.
 _FINDINGS = (NonFiniteEntry, OutOfRange)
+
+
+def is_held(chunk: Delayed) -> bool:
+    """Whether a chunk is in memory already, here or on a worker."""
+    # Dask leaves a chunk that a worker holds out of the optimised graph.
+    return not istask(chunk.dask.get(chunk.key))
 
 
 def _run(function: Callable[..., Any], *inputs: Any) -> Any:

@@ -1,6 +1,6 @@
 """How to cut a matrix on disk into reads that split no chunk and fit in memory."""
 
-import numbers
+from numbers import Integral
 from typing import Any, NamedTuple
 
 READ_BYTES = 1 << 24  # Large enough to hide the cost of a request.
@@ -18,14 +18,12 @@ class Layout(NamedTuple):
     width: int
 
 
-def grain(source: Any) -> tuple[int, int]:
+def grain(source: Any, itemsize: int) -> tuple[int, int]:
     """The smallest rectangle worth reading: a chunk, or a page of an unchunked array."""
-    chunks = getattr(source, "chunks", None)
-    regular = isinstance(chunks, tuple | list) and len(chunks) == 2
-    if regular and all(isinstance(size, numbers.Integral) and size > 0 for size in chunks or ()):
-        rows, columns = map(int, chunks or ())
-        return rows, columns
-    run = max(1, _RUN_BYTES // source.dtype.itemsize)
+    match getattr(source, "chunks", None):
+        case (Integral() as rows, Integral() as columns) if min(int(rows), int(columns)) > 0:
+            return int(rows), int(columns)
+    run = max(1, _RUN_BYTES // itemsize)
     row_step, column_step = map(abs, getattr(source, "strides", (1, 0)))
     return (run, 1) if row_step < column_step else (1, run)
 

@@ -25,20 +25,20 @@ class Tile(NamedTuple):
         return cls(rows, columns, owner.transposed, owner.adjustment.within(rows, columns))
 
     @property
-    def index(self) -> tuple[slice, slice]:
+    def where(self) -> tuple[slice, slice]:
         """Where the tile lies in the caller's matrix."""
         return (self.columns, self.rows) if self.transposed else (self.rows, self.columns)
 
     @property
     def place(self) -> str:
         """The same, in words."""
-        rows, columns = (f"{part.start} to {part.stop - 1}" for part in self.index)
+        rows, columns = (f"{part.start} to {part.stop - 1}" for part in self.where)
         return f"rows {rows}, columns {columns} of A"
 
     def block(self, values: Any) -> Block:
-        """The block for what the storage returned at `index`."""
+        """The block for what the storage returned for it."""
         values = compressed(values) if is_sparse(values) else as_matrix(values, self.place)
-        expected = tuple(part.stop - part.start for part in self.index)
+        expected = tuple(part.stop - part.start for part in self.where)
         if values.shape != expected:
             raise ValueError(
                 f"{self.place} came back with shape {values.shape}, not {expected}: "

@@ -48,7 +48,9 @@ def _corutv(
 
 
 def _register(command: Callable[..., None]) -> None:
-    app.command()(guarded(command))
+    # Left to Typer, a long first line would be cut short.
+    summary = (command.__doc__ or "").partition("\n")[0]
+    app.command(short_help=summary)(guarded(command))
 
 
 _register(factor)

@@ -1,0 +1,161 @@
+"""New rows, split against a fitted subspace without refitting it.
+
+A row is first fitted by least absolute deviations, which ignores spikes of any size. If most of it
+then lies on the fit, the spikes are known, and least squares on the rest finishes the job.
+
+Otherwise the row is not low rank plus sparse, or the subspace is too wide to tell. It gets what
+the convex problem would give it as one more row of M: with L = U·Σ·Vᵀ held fixed, the c that
+minimises ½·cᵀΣ⁻¹c + λ‖x − V·c‖₁. That keeps spikes out of the weak directions of V.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from corutv._kernels import own_threads, run_parallel
+from corutv._reporting import warn_unconverged
+from corutv._robust.regression import least_deviations, least_squares, weighted_gram
+from corutv._typing import Array
+
+_BATCH_ENTRIES = 1 << 15  # A dozen arrays of this size stay in cache.
+_BATCH_PRODUCTS = 1 << 21  # Entries of the weighted copies of V.
+_WIDEST_RANGE = 1e6  # Of a row's entries over their usual size. Larger spikes would cost digits.
+_BLUR = 50  # V is off by a few times `tol` on average, and by more in some entries.
+_REFITS = 3
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """What a fit by `rpca` says about rows to come."""
+
+    Vh: Array
+    values: Array
+    lam: float
+    noise: float  # The standard deviation, or 0.
+    tol: float
+    row_size: float  # The root mean square of L's largest row.
+
+
+class Rows(NamedTuple):
+    """X ≈ coefficients @ Vh + sparse."""
+
+    coefficients: Array
+    sparse: Array
+    distances: Array  # The root mean square of X − L over each row's observed entries.
+
+
+def split_rows(X: Array, subspace: Subspace) -> Rows:
+    """Split each row of a real X on its own. NaN is missing; the sparse part is 0 there."""
+    rank, width = subspace.Vh.shape
+    if X.shape[1] != width:
+        raise ValueError(f"X has {X.shape[1]} columns, but the fitted rows had {width}")
+    check_observed(X, ("row",))
+    V = np.ascontiguousarray(subspace.Vh.T, float)
+    rounding = float(max(np.finfo(X.dtype).eps, np.finfo(subspace.Vh.dtype).eps))
+    blur = min(_BLUR * max(subspace.tol, rounding, 1e-10), 0.01)
+    result = Rows(np.empty((len(X), rank), X.dtype), np.empty_like(X), np.empty(len(X), X.dtype))
+    height = max(1, min(_BATCH_ENTRIES // width, _BATCH_PRODUCTS // (width * rank or 1)))
+
+    def split_batch(top: int) -> Array:
+        rows = slice(top, top + height)
+        *parts, converged = _split(X[rows].astype(float), V, subspace, blur)
+        for whole, part in zip(result, parts, strict=True):
+            whole[rows] = part
+        return converged
+
+    with own_threads(), np.errstate(under="ignore"):
+        converged = np.concatenate(run_parallel(split_batch, range(0, len(X), height)))
+    if not converged.all():
+        stuck = np.flatnonzero(~converged)
+        warn_unconverged(
+            f"the split of {len(stuck)} of {len(X)} rows did not converge, first row {stuck[0]}: "
+            "they may be far from the fitted data in scale"
+        )
+    return result
+
+
+def check_observed(X: Array, sides: tuple[str, ...]) -> None:
+    """Refuse an infinity, and any "row" or "column" of X that is all NaN."""
+    finite = np.isfinite(X)
+    if finite.all():
+        return
+    if (infinite := np.argwhere(np.isinf(X))).size:
+        raise ValueError(
+            f"X contains infinity at row {infinite[0, 0]}, column {infinite[0, 1]}: "
+            "replace it with a finite number, or with NaN if it is missing"
+        )
+    for side in sides:
+        if (empty := np.flatnonzero(~finite.any(axis=1 if side == "row" else 0))).size:
+            raise ValueError(f"{side} {empty[0]} of X is all NaN, with nothing observed: drop it")
+
+
+def _split(X: Array, V: Array, subspace: Subspace, blur: float) -> tuple[Array, ...]:
+    """The fields of `Rows` for one batch, and which rows converged."""
+    observed = ~np.isnan(X)
+    X[~observed] = 0
+    counts, sizes, values = observed.sum(axis=1), abs(X), subspace.values.astype(float)
+    median = np.sort(sizes)[np.arange(len(X)), -1 - counts // 2]
+    # A spike pulls on these fits by its sign alone, so clipping it changes nothing.
+    limit = _WIDEST_RANGE * np.maximum(median, subspace.row_size)
+    unit = np.minimum(sizes.max(axis=1), limit)[:, None]
+    unit[unit == 0] = 1
+    x = X.clip(-unit, unit) / unit
+    # Hardly one row in a hundred has a normal number further out.
+    outlying = subspace.noise * max(3.5, math.sqrt(2 * math.log(100 * len(V))))
+
+    def bound(c: Array, blur: Array | float = blur) -> Array:
+        """The largest residual that noise, or the error of the subspace, accounts for."""
+        size = np.linalg.norm(c, axis=1, keepdims=True) / math.sqrt(len(V))
+        # Noise has also moved V, which shows in rows that are large beside the fitted ones.
+        leverage = np.linalg.norm(c * (unit / values), axis=1, keepdims=True)
+        noise = outlying / unit * np.hypot(1, leverage)
+        return np.maximum(noise, blur * np.maximum(size, 1 / _WIDEST_RANGE))
+
+    c, exact = np.zeros((len(X), len(values))), np.full(len(X), not len(values))
+    converged = np.ones(len(X), bool)
+    if 0 < len(values) < counts.max():
+        c, exact = _fit_inliers(x, observed, V, bound, blur / 100)
+    if (rest := np.flatnonzero(~exact)).size:
+        # The convex problem would shrink a row that is larger than any it has seen to nothing.
+        # For normal numbers, 1.5 medians are the root mean square.
+        excess = np.maximum(1.5 * median[rest, None] / subspace.row_size, 1)
+        prior = unit[rest] / (subspace.lam * values) / excess
+        c[rest], converged[rest] = least_deviations(x[rest], observed[rest], V, prior, 1e-9)
+    least = unit * bound(c, np.where(exact, blur, blur / _BLUR)[:, None])
+    c *= unit
+    residuals = (X - c @ V.T) * observed
+    largest = abs(residuals).max(axis=1, initial=np.finfo(float).tiny)
+    distances = largest * np.linalg.norm(residuals / largest[:, None], axis=1) / np.sqrt(counts)
+    return c, np.where(abs(residuals) > least, residuals, 0), distances, converged
+
+
+def _fit_inliers(
+    x: Array, observed: Array, V: Array, bound: Callable[[Array], Array], gap: float
+) -> tuple[Array, Array]:
+    """Coefficients fitted to the entries within `bound` of them, and the rows that this settles."""
+
+    def inliers_of(c: Array) -> Array:
+        return observed & (abs(x - c @ V.T) <= bound(c))
+
+    c, rank = least_squares(x, observed, V), V.shape[1]
+    inliers = inliers_of(c)
+    spiky = np.flatnonzero((inliers != observed).any(axis=1))
+    if spiky.size:
+        no_prior = np.zeros((len(spiky), rank))
+        c[spiky] = least_deviations(x[spiky], observed[spiky], V, no_prior, gap)[0]
+        inliers = inliers_of(c)
+        for _ in range(_REFITS):
+            before, c = inliers, least_squares(x, inliers, V)
+            inliers = inliers_of(c)
+            if np.array_equal(inliers, before):
+                break
+    # Two fits that each passed through this many entries would share more than `rank`, and so be
+    # the same; unless the spikes hide a direction of V that lives on few columns.
+    exact = 2 * inliers.sum(axis=1) > observed.sum(axis=1) + rank
+    if (doubtful := spiky[exact[spiky]]).size:
+        margin = weighted_gram(inliers[doubtful] - 0.05 * observed[doubtful], V)
+        exact[doubtful] = np.linalg.eigvalsh(margin)[:, 0] > -1e-12
+    return c, exact

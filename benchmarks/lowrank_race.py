@@ -49,7 +49,7 @@ def race(
     close = min(2 * fastest, 1.3 * fastest + 0.05)
     finalists = [e for e in accurate[:_FINALISTS] if e[1].seconds < close]
     for _, trial in finalists:  # The thread limits were chosen on the peer's cheapest setting.
-        if trial.seconds < 0.5:
+        if trial.seconds < 0.5 or trial.seconds == fastest:
             again = choose_threads(trial.setting, truth)
             if again.accurate and again.seconds < trial.seconds:
                 trial.setting, trial.seconds = again.setting, again.seconds

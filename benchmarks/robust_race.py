@@ -105,5 +105,6 @@ def _row(
         "Speed-up": "never as accurate" if stalled else more + times(ratio),
         "Target": "" if target is None else times(target),
     }
-    met = None if target is None else stalled or ratio >= target
+    # A peer that never gets there has no time to compare with.
+    met = None if target is None or stalled else ratio >= target
     return Row(cells, met if accurate else False, target=target)

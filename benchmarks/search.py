@@ -65,13 +65,15 @@ def attempt(setting: Setting, truth: Array, limit: float = math.inf) -> Trial:
 
 
 def choose_threads(setting: Setting, truth: Array, limit: float = math.inf) -> Trial:
-    """The trial of a setting under the best thread limits. Long calls keep their own."""
+    """The trial of a setting under the best thread limits, starting with its own."""
     trials: list[Trial] = []
     for threads in dict.fromkeys([setting.threads, UNLIMITED, SCIPY_ALONE, NUMPY_ALONE, ALL_ALONE]):
         settle()
         trials.append(attempt(setting._replace(threads=threads), truth, limit))
         best = min(trials, key=lambda trial: trial.seconds)
-        if setting.share < 1 or best.seconds > (_LONG if len(trials) == 1 else _SHORT):
+        # A long call that might win is worth a second try.
+        patience = _SHORT if len(trials) > 1 else math.inf if best.accurate else _LONG
+        if setting.share < 1 or best.seconds > patience:
             break
     return best
 
@@ -115,12 +117,16 @@ class Search:
 
     def _walk(self, ladder: Ladder, steps: dict[int, Trial]) -> None:
         """Go up until a setting is accurate or too slow."""
-        for step in range(len(ladder.settings)):
-            trial = self._try(ladder, step, steps)
+        below, step, top = -1, 0, len(ladder.settings) - 1
+        while not (trial := self._try(ladder, step, steps)).accurate:
             share = trial.setting.share
             # Scaling a part up to the whole must not scale up a hiccup with it.
-            if trial.accurate or trial.seconds - _SHORT * (share < 1) > self.limit * share:
-                return
+            if step == top or trial.seconds - _SHORT * (share < 1) > self.limit * share:
+                break
+            far = 10 * ACCURACY < trial.error < math.inf
+            below, step = step, min(step + (3 if far else 1), top)
+        while trial.accurate and (step := step - 1) > below:  # Back over what was skipped.
+            trial = self._try(ladder, step, steps)
 
     def _bracket(
         self, ladder: Ladder, steps: dict[int, Trial], paces: list[tuple[int, float]]

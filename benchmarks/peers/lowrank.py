@@ -183,13 +183,12 @@ def _gram(A: Any, rank: int) -> Iterator[Ladder]:
         )
 
 
-SCIKIT_LEARN = Peer("scikit-learn", "sklearn", _scikit_learn)
 # The usual winners come first, so that the others are pruned early.
 PEERS = (
     Peer("PROPACK", "scipy", _propack),
     Peer("Gram matrix", "scipy", _gram),
     Peer("torch", "torch", _torch),
-    SCIKIT_LEARN,
+    Peer("scikit-learn", "sklearn", _scikit_learn),
     Peer("fbpca", "fbpca", _fbpca),
     Peer("ARPACK", "scipy", _arpack),
     Peer("PRIMME", "primme", _primme),

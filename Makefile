@@ -18,7 +18,7 @@ lint: .venv/test
 	$(BIN)/lint-imports
 	$(BIN)/mkdocs build --strict --quiet
 
-paper: .venv/base
+paper: .venv/plots
 	$(BIN)/python -m experiments $(ARGS)
 
 # These two variables make OpenBLAS pick a slower kernel, which would handicap the peers.
@@ -28,11 +28,9 @@ bench: .venv/bench
 docs: .venv/test
 	$(BIN)/mkdocs serve
 
-test-lowest: .venv/base
-	$(INSTALL) uv
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
-	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[all]' --group test
-	build/lowest/bin/python -m pytest -n 2 --dist loadfile
+# Our own dependencies are held at their declared floors; test tools take the newest that fits.
+test-lowest: build/lowest/ready
+	build/lowest/bin/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 test-install: .venv/test
 	$(BIN)/python -m pytest -m install
@@ -46,6 +44,10 @@ clean:
 	$(INSTALL) --editable .
 	touch $@
 
+.venv/plots: .venv/base
+	$(INSTALL) --group plots
+	touch $@
+
 .venv/test: .venv/base
 	$(INSTALL) --editable '.[all]' --group test
 	touch $@
@@ -53,4 +55,13 @@ clean:
 # PyTorch and PRIMME join the race if they are installed; one is huge and the other needs a compiler.
 .venv/bench: .venv/base
 	$(INSTALL) --editable '.[all]' --group bench
+	touch $@
+
+build/lowest/ready: .venv/base
+	$(INSTALL) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)
+	$(BIN)/uv pip compile --quiet --python $(@D) pyproject.toml --all-extras --no-deps \
+		--resolution lowest-direct --output-file $(@D)/floors.txt
+	$(BIN)/uv pip install --quiet --python $(@D) --constraints $(@D)/floors.txt \
+		--editable '.[all]' --group test
 	touch $@

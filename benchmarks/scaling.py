@@ -165,7 +165,7 @@ def _bytes_moved(client: Any) -> int:
     return sum(moved.values())
 
 
-def cluster(quick: bool, grid: bool = False) -> None:
+def cluster(quick: bool, grid: bool, setting: dict[str, Any] | None) -> None:
     """Against `svd_compressed`, on a matrix in the memory of two worker processes."""
     import dask.array as da
     from distributed import Client, LocalCluster, wait
@@ -182,10 +182,10 @@ def cluster(quick: bool, grid: bool = False) -> None:
         del parts, shared
         print(f"{array.shape}, {array.nbytes / 1e9:.2f} GB in chunks of {array.chunksize}")
         _ours(array)  # Loads the kernels.
-        setting = _cheapest_peer(array, values)
+        setting = setting or _cheapest_peer(array, values)
         calls = {"corutv": partial(_ours, array), "svd_compressed": partial(_peer, array, setting)}
         runs: dict[str, list[tuple[float, int, float]]] = {name: [] for name in calls}
-        for _ in range(3):
+        for _ in range(2):
             for name, call in calls.items():
                 before = _bytes_moved(client)
                 seconds, found = _timed(call)
@@ -221,25 +221,31 @@ def stream(quick: bool) -> None:
             )
 
 
-PARTS: dict[str, Callable[[bool], None]] = {
-    "disk": disk,
-    "dask": cluster,
-    "dask-grid": partial(cluster, grid=True),
-    "stream": stream,
-}
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scaling", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("parts", nargs="*", metavar="PART", help="disk, dask, dask-grid, stream")
     parser.add_argument("--quick", action="store_true", help="small sizes, to try the script")
+    parser.add_argument(
+        "--peer",
+        nargs=2,
+        type=int,
+        metavar=("STEPS", "EXTRA"),
+        help="svd_compressed's n_power_iter and n_oversamples, instead of a search for the fastest",
+    )
     options = parser.parse_args()
-    if unknown := set(options.parts) - set(PARTS):
-        parser.error(f"no part is called {min(unknown)}: choose from {', '.join(PARTS)}")
+    setting = dict(zip(("n_power_iter", "n_oversamples"), options.peer or (), strict=False))
+    parts: dict[str, Callable[[bool], None]] = {
+        "disk": disk,
+        "dask": partial(cluster, grid=False, setting=setting),
+        "dask-grid": partial(cluster, grid=True, setting=setting),
+        "stream": stream,
+    }
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no part is called {min(unknown)}: choose from {', '.join(parts)}")
     print(describe("h5py", "dask"))
-    for name in options.parts or PARTS:
+    for name in options.parts or parts:
         print(f"\n{name}", flush=True)
-        PARTS[name](options.quick)
+        parts[name](options.quick)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Every kind of block is the matrix it stands for, and its adjoint is the adjoint."""
 
+import dask.array as da
 import numpy as np
 import pytest
 import scipy.sparse
@@ -76,3 +77,10 @@ def test_sweep_of_a_dask_array(store, kind, step):
     x = draw(np.random.default_rng(0), (44, 3), matrix)
     np.testing.assert_allclose(operator.normal(x), seen.conj().T @ (seen @ x), atol=1e-9)
     np.testing.assert_allclose(operator.energy, np.linalg.norm(seen) ** 2)
+
+
+def test_a_sample_of_repeated_dask_chunks_has_distinct_rows():
+    array = da.from_array(np.tile(sample((1001, 600), "float64"), (4, 1)), chunks=(1001, 300))
+    rows = as_operator(array).sample(36)
+    assert rows.shape == (36, 600)
+    assert np.linalg.matrix_rank(rows) == 36

@@ -13,8 +13,8 @@ from storage.answers import assert_leading_svd, lapack_values, sample, true_erro
 
 import corutv
 
-SHAPE = (4000, 400)
-MATRIX = sample(SHAPE, "float64")
+pytestmark = pytest.mark.filterwarnings("ignore:Sending large graph")
+MATRIX = sample((4000, 400), "float64")
 VALUES = lapack_values(MATRIX)
 
 
@@ -22,6 +22,8 @@ VALUES = lapack_values(MATRIX)
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     with (
+        # Stealing would move a chunk now and then, whatever the graph.
+        dask.config.set({"distributed.scheduler.work-stealing": False}),
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
         Client(cluster) as client,
     ):

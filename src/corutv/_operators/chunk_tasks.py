@@ -61,7 +61,10 @@ def beside(first: Array, second: Array) -> Array:
 
 def spaced_rows(block: BlasBlock, count: int) -> Array:
     """`count` evenly spaced rows of a dense chunk."""
-    return block.chunk(slice(0, None, block.shape[0] // count), double(block.dtype))[:count]
+    step = block.shape[0] // count
+    # From a common start, chunks that repeat one another would look like a matrix of low rank.
+    start = int(np.random.default_rng(block.first_row).integers(step))
+    return block.chunk(slice(start, None, step), double(block.dtype))[:count]
 
 
 def sums(block: Block, axis: int) -> Array:

@@ -49,7 +49,7 @@ def race(
     close = min(2 * fastest, 1.3 * fastest + 0.05)
     finalists = [e for e in accurate[:_FINALISTS] if e[1].seconds < close]
     for _, trial in finalists:  # The thread limits were chosen on the peer's cheapest setting.
-        if trial.seconds < 0.5 or trial.seconds == fastest:
+        if trial.seconds < 0.05 or trial.seconds == fastest:
             again = choose_threads(trial.setting, truth)
             if again.accurate and again.seconds < trial.seconds:
                 trial.setting, trial.seconds = again.setting, again.seconds
@@ -107,7 +107,7 @@ def _repeat(trials: Sequence[Trial], truth: Array) -> None:
         trial.error = max(trial.error, again.error)
         return again.seconds
 
-    budget = min(max(100 * trials[-1].seconds, 0.7), 10)
+    budget = min(max(25 * trials[-1].seconds, 0.7), 10)
     least = take_turns([functools.partial(turn, trial) for trial in trials], budget)
     for trial, seconds in zip(trials, least, strict=True):
         trial.seconds = min(trial.seconds, seconds)

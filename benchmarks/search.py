@@ -73,6 +73,8 @@ def choose_threads(setting: Setting, truth: Array, limit: float = math.inf) -> T
         best = min(trials, key=lambda trial: trial.seconds)
         # A long call that might win is worth a second try.
         patience = _SHORT if len(trials) > 1 else math.inf if best.accurate else _LONG
+        if threads != UNLIMITED:  # No two pools have fought, so no other choice gains threefold.
+            patience = min(patience, 3 * limit)
         if setting.share < 1 or best.seconds > patience:
             break
     return best

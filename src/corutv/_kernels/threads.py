@@ -6,14 +6,14 @@ BLAS was allowed, so OMP_NUM_THREADS and threadpoolctl govern this library too.
 """
 
 import contextvars
-import functools
 import os
-import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
+
+from corutv._kernels import blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,10 +23,13 @@ class _Shared:
     """What overlapping callers have in common."""
 
     def __init__(self) -> None:
-        self.lock = threading.RLock()
-        self.callers: set[object] = set()
-        self.blas_threads: list[int] = []
-        self.pool = ThreadPoolExecutor(_processor_count(), thread_name_prefix="corutv")
+        self.hold, self.thread_hold = blas.Hold(), blas.ThreadHold()
+        self.pool = ThreadPoolExecutor(_processor_count(), "corutv", initializer=_start_worker)
+
+
+def _start_worker() -> None:
+    for library in blas.libraries().per_thread:
+        blas.set_threads(library, 1)
 
 
 def _processor_count() -> int:
@@ -39,25 +42,11 @@ _shared = _Shared()
 _alone = contextvars.ContextVar("alone", default=False)
 
 
-@functools.cache
-def _blas_libraries() -> list[Any]:
-    import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is found)
-    from threadpoolctl import ThreadpoolController
-
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
-
-
-def _restore_blas() -> None:
-    for library, count in zip(_blas_libraries(), _shared.blas_threads, strict=False):
-        library.set_num_threads(count)
-    _shared.blas_threads = []
-
-
 def _reset_after_fork() -> None:
     """A child inherits neither the pool's threads nor the callers that would restore BLAS."""
     global _shared
-    if _shared.blas_threads:
-        _restore_blas()
+    _shared.hold.restore()
+    _shared.thread_hold.restore()
     _shared = _Shared()
 
 
@@ -68,20 +57,23 @@ if hasattr(os, "register_at_fork"):
 @contextmanager
 def own_threads() -> Iterator[None]:
     """Hold BLAS to one thread until the last overlapping caller leaves."""
-    caller = object()
+    caller, shared = object(), _shared
+
+    def leave() -> None:
+        shared.thread_hold.leave(caller)
+        shared.hold.leave(caller)
+
     try:
-        with _shared.lock:
-            _shared.callers.add(caller)
-            if not _shared.blas_threads:
-                _shared.blas_threads = [library.num_threads for library in _blas_libraries()]
-                for library in _blas_libraries():
-                    library.set_num_threads(1)
+        libraries = blas.libraries()
+        shared.hold.enter(caller, libraries.shared)
+        shared.thread_hold.enter(caller, libraries.per_thread)
         yield
     finally:
-        with _shared.lock:
-            _shared.callers.discard(caller)
-            if not _shared.callers:
-                _restore_blas()
+        try:
+            leave()
+        except BaseException:  # Ctrl-C can strike here too.
+            leave()
+            raise
 
 
 @contextmanager
@@ -98,8 +90,8 @@ def thread_count() -> int:
     """How many threads `run_parallel` will use."""
     if _alone.get():
         return 1
-    with _shared.lock:
-        allowed = _shared.blas_threads or [library.num_threads for library in _blas_libraries()]
+    shared, per_thread = blas.libraries()
+    allowed = _shared.hold.allowed(shared) + _shared.thread_hold.allowed(per_thread)
     if not allowed:  # A BLAS that threadpoolctl cannot see, such as Apple's.
         setting = os.environ.get("OMP_NUM_THREADS", "")
         allowed = [int(setting)] if setting.isdigit() else []
@@ -117,8 +109,7 @@ def run_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     if len(work) < 2:
         return [function(item) for item in work]
     first, *others = split_range(len(work))
-    # The copied context carries NumPy's error state to the workers.
-    futures = [_shared.pool.submit(contextvars.copy_context().run, run, share) for share in others]
+    futures = [_offer(run, share) for share in others]
     try:
         results = run(first)
         for share, future in zip(others, futures, strict=True):
@@ -130,6 +121,17 @@ def run_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     return results
 
 
+def _offer(function: Callable[[slice], Result], share: slice) -> Future[Result]:
+    """Queue a share for the pool, which is closed once the main thread has ended."""
+    try:
+        # The copied context carries NumPy's error state to the workers.
+        return _shared.pool.submit(contextvars.copy_context().run, function, share)
+    except RuntimeError as error:
+        if "shutdown" not in str(error):
+            raise
+        return Future()  # It never starts, so the caller takes the share back.
+
+
 def split_range(length: int, *, multiple: int = 1, least: int = 1) -> list[slice]:
     """Cut `range(length)` into a slice per thread, at multiples of `multiple`.
 
@@ -137,6 +139,8 @@ def split_range(length: int, *, multiple: int = 1, least: int = 1) -> list[slice
     """
     units = -(-length // multiple)
     parts = min(units, length // max(least, 1))
-    parts = min(parts, thread_count()) if parts > 1 else 1
+    if parts < 2:
+        return [slice(0, length)]
+    parts = min(parts, thread_count())
     edges = [min(length, units * part // parts * multiple) for part in range(parts + 1)]
     return [slice(start, stop) for start, stop in pairwise(edges)]

@@ -57,11 +57,13 @@ clean:
 	$(INSTALL) --editable '.[all]' --group bench
 	touch $@
 
+# pyrpca, a peer in the tests, asks for a newer NumPy and SciPy than it needs: hence --no-deps.
 build/lowest/ready: .venv/base
 	$(INSTALL) uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)
 	$(BIN)/uv pip compile --quiet --python $(@D) pyproject.toml --all-extras --no-deps \
 		--resolution lowest-direct --output-file $(@D)/floors.txt
 	$(BIN)/uv pip install --quiet --python $(@D) --constraints $(@D)/floors.txt \
-		--editable '.[all]' --group test
+		--editable '.[all]' --group tools
+	$(BIN)/uv pip install --quiet --python $(@D) --no-deps pyrpca
 	touch $@

@@ -38,7 +38,7 @@ class Contrast:
 
 @compiled
 def _decompose(
-    planes: Array, backgrounds: Array, dark: float, change: Array, level: Array, colour: Array
+    planes: Array, backgrounds: Array, dark: np.float32, change: Array, level: Array, colour: Array
 ) -> None:
     """Split the residual into a relative change of level and the mean square of what remains."""
     count, channels, height, width = planes.shape

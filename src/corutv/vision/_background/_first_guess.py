@@ -48,10 +48,12 @@ def _quiet_median(stack: Array) -> Array:
     count = int(_QUIET_SHARE * len(stack)) | 1
     if count < 3:
         return _median(stack)
-    brightness = shrink(stack).mean(axis=1)
-    changes = np.abs(np.diff(brightness, axis=0))
+    # Pooling calms leaves, which would otherwise lose to any plain object that passes them.
+    pooled = pool(stack)
+    changes = np.abs(np.diff(pooled, axis=0)).mean(axis=1)
     changes = np.concatenate([changes[:1], changes, changes[-1:]])
-    unrest = blur(changes[:-1] + changes[1:] + np.abs(brightness - _median(brightness)), 2)
+    rarity = np.abs(pooled - _median(pooled)).mean(axis=1)
+    unrest = blur(changes[:-1] + changes[1:] + 2 * rarity, 2)
     pixels = np.arange(stack[0].size).reshape(stack.shape[1:])
     calmest = np.argsort(unrest, axis=0)[:count] * pixels.size
     return _median([stack.take(pixels + double(start, stack.shape[2:])) for start in calmest])

@@ -12,7 +12,8 @@ from corutv.vision._background._view import Views
 
 _STILL = 0.3  # most that a still pixel changes, relative to its distance from the scene
 _STIR = 0.6  # and relative to the usual noise, so that a swaying branch is never a patch
-_CLEANER = 2  # least ratio of the edges that a patch removes from its border to those it adds
+_PLAINEST = 0.5
+_CLEANER = 1.5  # least ratio of the edges that a patch removes from its border to those it adds
 
 
 def remove_ghosts(scene: Scene, views: Views, tries: int) -> Scene:
@@ -59,22 +60,35 @@ def _patches(scene: Scene, views: Views, others: Views) -> list[tuple[float, Arr
     residuals, masks, still = compare(scene, views, others)
     if not erode(still, 1).any():
         return []
-    patches = []
+    patches, plate = [], scene.plate[None]
     stir = double(scene.noise.surprise(pool(views.planes - others.planes)), masks.shape)
-    plate, changes = scene.plate.mean(axis=0), residuals.mean(axis=1)
-    edges = np.broadcast_to(steepness(blur(plate, 1)), masks.shape)
     # The still part alone frees a ghost from the person who is walking away from it.
     for candidates in (masks, still):
         inside = dilate(erode(candidates, 1), 2)
         regions, border = Regions(dilate(inside, 2)), ~erode(inside, 4)
-        weakening = edges - steepness(blur(plate + changes * inside, 1))
-        removed = regions.means(weakening.clip(0, np.inf), border)
-        added = removed - regions.means(weakening, border)
-        good = (removed > _CLEANER * added) & (regions.means(still, candidates) > 0.5)
+        good = regions.means(still, candidates) > 0.5
         good &= regions.means(stir.clip(0, 1), candidates) < _STIR
+        if not good.any():
+            continue
+        patched = plate + residuals * inside[:, None]
+        coarse, fine = _coarse_edges(patched), _fine_edges(patched)
+        # A plain object removes the edges of a texture too, but is plainer than its surroundings.
+        good &= regions.means(fine, inside) > _PLAINEST * regions.means(fine, ~inside)
+        for weakening in (_coarse_edges(plate) - coarse, _fine_edges(plate) - fine):
+            removed = regions.means(weakening.clip(0, np.inf), border)
+            added = removed - regions.means(weakening, border)
+            good &= removed > _CLEANER * added
         for index in np.flatnonzero(good):
             region = inside & regions.mask(np.arange(regions.count) == index)
             view = region.any(axis=(1, 2)).argmax()
             merit = (removed - added)[index] * np.sum(region[view] & border[view])
             patches.append((merit, region[view].copy(), residuals[view]))
     return patches
+
+
+def _fine_edges(planes: Array) -> Array:
+    return steepness(blur(planes.mean(axis=1), 1))
+
+
+def _coarse_edges(planes: Array) -> Array:
+    return double(steepness(blur(pool(planes), 1)).mean(axis=1), planes.shape)

@@ -89,7 +89,8 @@ def _covariance(noise: Noise, centred: Array, hidden: Array, scores: Array, mode
         residuals *= (visible / (excess * (1 - leverage[part, None, None])))[:, None]
         return np.einsum("tiyx,tjyx->ijyx", residuals, residuals), visible.sum(axis=0)
 
-    products, counts = map(sum, zip(*in_batches(add_up, len(centred)), strict=True))
+    parts = in_batches(add_up, len(centred))
+    products, counts = (np.sum(x, axis=0) for x in zip(*parts, strict=True))
     # The old estimate counts as one sample, so it lasts where nothing is visible.
     return (blur(products, 1) + noise.covariance) / (blur(counts, 1) + 1)
 

@@ -26,7 +26,7 @@ class Regions:
     def means(self, values: Array, where: Array | None = None) -> Array:
         """Return each region's mean of a picture's values, where a mask is true; 0 if nowhere."""
         means, counts = np.zeros((2, self.count))
-        flat = np.require(values, np.float32, "CW").ravel()
+        flat = np.require(values, np.float32, ["C", "W"]).ravel()
         counted = (self._mask if where is None else where).ravel().view(np.uint8)
         _sum_runs(self._edges, self._labels, flat, counted, means, counts)
         return means / np.maximum(counts, 1)

@@ -17,6 +17,7 @@ from corutv.vision._background._view import Views
 # Noise, as a share of white, above which a pixel is not calm and a neighbourhood is in doubt.
 _NOISY = 0.03
 _RESTLESS = 0.015
+_RIM = 0.55  # share of the local contrast at which an object ends
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,8 @@ class Scene:
     def split(self, views: Views, *, strict: bool = False) -> Split:
         """Fit the model to each view, and outline what it leaves.
 
-        `strict` drops doubtful objects among leaves and water. That suits the result, but not the
-        fitting, where an object that is missed becomes part of the model.
+        `strict` trims outlines and drops doubtful objects among leaves. That suits the result, but
+        not the fitting, where whatever is missed becomes part of the model.
         """
         backgrounds, gains = self._subspace.fit(views.planes)
         gains = gains.clip(0.25, 4)
@@ -85,6 +86,8 @@ class Scene:
         surprise = self.noise.surprise(pooled) * scales[:, None, None]
         # A pixel must be visibly different, in a neighbourhood that is unusually so.
         evidence = self._contrast.measure(views.planes, backgrounds, scales)
+        if strict:  # In noise every pixel differs, and an object's surprise would spread to them.
+            evidence *= evidence > _RIM * blur(evidence, 2)
         np.minimum(evidence, double(surprise, evidence.shape), out=evidence)
         if not views.seen.all():
             evidence *= views.seen

@@ -36,8 +36,10 @@ class Tracker:
                 motions = self._descend(images)
                 travel = self._travel(motions)
                 # Trees and large objects pull the estimate too, but only shake moves most edges.
-                better = np.mean(np.abs(finest.mismatch(images[0], motions)) < at_rest, axis=1)
-                believed = (better > _MAJORITY) & (travel > _STILL) & (travel < self._centre.min())
+                moved = np.abs(finest.mismatch(images[0], motions))
+                believed = np.mean(moved < at_rest, axis=1) > _MAJORITY
+                believed &= quantile(moved, 0.5) < 0.8 * quantile(at_rest, 0.5)
+                believed &= (travel > _STILL) & (travel < self._centre.min())
                 motions[in_place | ~believed] = 0
         zoom, turn = motions[:, 2], motions[:, 3]
         linear = np.array([[zoom, -turn], [turn, zoom]]).transpose(2, 0, 1)

@@ -1,17 +1,18 @@
 """Reading ahead, as far as the next cut."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
 from corutv._typing import Array
-from corutv.vision._background._filters import quantile, shrink
+from corutv.vision._background._filters import shrink
 from corutv.vision._background._pixels import to_planes
 
 _MOST_FRAMES = 192
 _FEWEST_FRAMES = 16
 _MOST_BYTES = 384 << 20
+_LEAST_CUT = 0.06
 _LASTING = 6  # frames for which a change must hold: a flash or a passing lorry is not a cut
 
 
@@ -44,16 +45,24 @@ class Lookahead:
             self._frames.append(frame)
             stride = max(1, min(frame.shape[:2]) // 48)
             coarse = to_planes(frame[::stride, ::stride]).mean(axis=0)
-            self._thumbnails.append(shrink(coarse, 4).ravel())
+            self._thumbnails.append(np.log(shrink(coarse, 4).ravel() + 0.02))
 
     def _is_cut(self, index: int) -> bool:
-        before = self._thumbnails[max(0, index - _LASTING) : index][::-1]
+        """Whether the frames from `index` on differ from those before far more than neighbours."""
+        before = self._thumbnails[max(0, index - _LASTING) : index]
         after = self._thumbnails[index : index + _LASTING]
-        return all(_unlike(old, new) for old in before for new in after)
+        if _distance(before[-1], after[0]) < _LEAST_CUT:
+            return False
+        usual = np.median([_distance(*pair) for pair in pairwise(before + after)])
+        across = min(_distance(old, new) for old in before for new in after)
+        return bool(across > max(_LEAST_CUT, 4 * usual))
 
 
-def _unlike(one: Array, other: Array) -> bool:
-    """Whether most of two thumbnails differ by more than a change of exposure."""
-    one, other = one + 0.02, other + 0.02
-    difference = np.abs(np.log(other / (one * quantile(other / one, 0.5))))
-    return bool(quantile(difference, 0.5) > 0.2)
+def _distance(one: Array, other: Array) -> float:
+    """Return the narrowest range that holds the change in 40% of two logarithmic thumbnails.
+
+    Neither exposure, which shifts all changes alike, nor a large object makes it wide.
+    """
+    changes = np.sort(other - one)
+    span = int(0.4 * len(changes))
+    return float(np.min(changes[span:] - changes[: len(changes) - span]))

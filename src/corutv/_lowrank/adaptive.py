@@ -36,10 +36,11 @@ def compress(
     """Project A onto bases that meet the goal."""
     guess = np.empty((operator.shape[1], 0))
     for dtype in _promising_precisions(operator, goal):
-        outcome, guess, _ = _search(operator, goal, dtype, spare, rng)
+        outcome, guess, _, orthonormal = _search(operator, goal, dtype, spare, rng)
         if outcome is Outcome.IMPRECISE:
             continue
-        x = orthonormalize(np.ascontiguousarray(guess, operator.dtype))
+        x = np.ascontiguousarray(guess, operator.dtype)
+        x = x if orthonormal else orthonormalize(x)
         result = operator.project(Request(x, two_sided=False, probes=goal.probes))
         if (
             goal.tol is None
@@ -47,6 +48,9 @@ def compress(
         ):
             return Compression(result, x, outcome is Outcome.CONVERGED)
         break
+    operator.follow_memory(False)
+    if len(guess) != operator.shape[1]:
+        guess = np.empty((operator.shape[1], 0))
     result, converged = stable_iteration(operator, goal, guess, rng)
     return Compression(result, None, converged)
 
@@ -57,13 +61,15 @@ def _search(
     """A basis from Lanczos or the Gram matrix, whichever is cheaper."""
     rank = goal.rank if goal.tol is None else min(goal.rank, _RANK_GUESS)
     width, price = plan.krylov_plan(operator, rank)
-    while rank + 4 * width < operator.shape[1] and price < plan.gram_price(operator, rank):
+    while rank + 4 * width < operator.gram_side and price < plan.gram_price(operator, rank):
+        operator.follow_memory(True)
         basis = krylov_basis(operator, goal, dtype, width, spare, rng)
         if basis.outcome is Outcome.COSTLY:
             break
         if basis.outcome is not Outcome.CROWDED:
             return basis
         rank, width, price = basis.rank, min(4 * width, -(-basis.rank // 8) * 8), 2 * price
+    operator.follow_memory(False)
     return gram_basis(operator, goal, dtype, spare)
 
 
@@ -85,7 +91,7 @@ def _smallest_share(operator: Operator, goal: Goal) -> float:
     """σₖ²/σ₁² as a few rows suggest it, or 0 if they show next to nothing beyond the rank."""
     rows = goal.rank + 16
     with np.errstate(all="ignore"):
-        sample = operator.sample(rows) if 4 * rows <= operator.shape[1] else None
+        sample = operator.sample(rows) if 3 * rows <= operator.shape[1] else None
         gram = None if sample is None else sample @ adjoint(sample)
     if gram is None or not np.isfinite(gram).all() or not gram.diagonal().all():
         return 1.0

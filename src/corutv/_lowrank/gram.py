@@ -14,7 +14,7 @@ from corutv._typing import Array
 def leading_eigenpairs(hermitian: Array, count: int) -> tuple[Array, Array]:
     """At least the `count` largest eigenvalues, descending, and their vectors."""
     n = len(hermitian)
-    if 6 * count < n:
+    if 5 * count < n:
         try:
             values, vectors = scipy.linalg.eigh(
                 hermitian, subset_by_index=(n - count, n - 1), check_finite=False
@@ -42,4 +42,13 @@ def gram_basis(operator: Operator, goal: Goal, dtype: np.dtype, spare: int | Non
     goal.report(rank, float("nan"))
     # With every column in the basis, the last pass is exact whatever the basis.
     good = count == n or goal.resolves(values[:rank], noise[:rank], tail, 1)
-    return Basis(Outcome.CONVERGED if good else Outcome.IMPRECISE, vectors[:, :count], rank)
+    # Spare columns only undo mixing by noise, and give `tol` room for rounding.
+    if (
+        spare is None
+        and goal.tol is None
+        and count < n
+        and noise[0] < 1e-6 * goal.accuracy * values[rank - 1]
+    ):
+        count = rank
+    outcome = Outcome.CONVERGED if good else Outcome.IMPRECISE
+    return Basis(outcome, vectors[:, :count], rank, orthonormal=epsilon(dtype) <= goal.epsilon)

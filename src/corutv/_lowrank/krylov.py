@@ -29,11 +29,12 @@ class Outcome(enum.Enum):
 
 
 class Basis(NamedTuple):
-    """Approximate leading right singular vectors, not yet orthonormal."""
+    """Approximate leading right singular vectors."""
 
     outcome: Outcome
     vectors: Array
     rank: int
+    orthonormal: bool = False
 
 
 def spare_columns(rank: int, spare: int | None) -> int:
@@ -163,11 +164,12 @@ def krylov_basis(
             break
         gram = plan.gram_price(operator, rank)
         ahead = monitor.steps_left * step - unchecked
-        if size + 2 * width > operator.shape[1] or ahead > gram or spent > 2 * gram + ahead:
+        if size + 2 * width > operator.gram_side or ahead > gram or spent > 2 * gram + ahead:
             return Basis(Outcome.COSTLY, np.empty((operator.shape[1], 0)), rank)
         if full and restarts == _MOST_RESTARTS:
             outcome = Outcome.STALLED
         elif full:
             lanczos.restart(ritz, min(size, rank + max(rank // 2, 2 * width)))
             restarts += 1
-    return Basis(outcome, lanczos.powered(ritz, min(size, spare_columns(rank, spare))), rank)
+    vectors = lanczos.powered(ritz, min(size, spare_columns(rank, spare)))
+    return Basis(outcome, vectors, rank)

@@ -18,7 +18,7 @@ def eigen_price(size: int, count: int) -> float:
 
 def gram_price(operator: Operator, rank: int) -> float:
     """Forming and solving AᴴA."""
-    n, costs = operator.shape[1], operator.costs
+    n, costs = operator.gram_side, operator.costs
     return (
         max(costs.gram, costs.read) + eigen_price(n, rank) if n <= _LARGEST_GRAM else float("inf")
     )

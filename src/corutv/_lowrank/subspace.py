@@ -62,15 +62,20 @@ def stable_iteration(
             x = _filled([W], width, operator, rng)
             continue
         rank, width = wanted, min(wanted + _margin(wanted), x.shape[1])
+        energy = float(values @ values) + result.missed.energy
+        tail = float(values[rank:] @ values[rank:]) + result.missed.energy
+        lost = result.missed.energy + result.missed.doubt
+        # AᴴA = WWᴴ + EᴴE, so the squared values together lack no more than ‖E‖².
+        if lost <= 2 * goal.accuracy * values[rank - 1] ** 2 and goal.near_best(lost, tail, energy):
+            goal.report(rank, lost / (2 * values[rank - 1] ** 2 or 1))
+            return result, True
         left, ritz_values, right = small_svd(result.R)
         vectors, powered = times(x.astype(W.dtype), right[:, :width]), times(W, left[:, :width])
         residuals = np.linalg.norm(powered - vectors * ritz_values[:width], axis=0)[:rank]
-        energy = float(values @ values) + result.missed.energy
         rounding = 16 * goal.epsilon * math.sqrt(energy + operator.cancelled_energy)
         done, estimate = _judge(
             goal, values[:width], residuals, previous_values, result.missed.energy, rounding
         )
-        tail = float(values[rank:] @ values[rank:]) + result.missed.energy
         excess = 2 * float(estimate @ values[:rank] ** 2)
         goal.report(rank, float(estimate.max()))
         if done and goal.near_best(excess, tail, energy):
@@ -87,14 +92,11 @@ def _judge(
 ) -> tuple[bool, Array]:
     """Whether the leading values are accurate, and their estimated relative errors."""
     rank = len(residuals)
-    if values[0] == 0:
-        return True, np.zeros(rank)
     kept = np.maximum(values[:rank], values[0] * goal.epsilon)
     changes = np.ones(rank)
     changes[: len(previous)] = abs(1 - previous[:rank] / kept[: len(previous)])
     edges = (values[-1] / kept) ** 2
     errors = estimate_errors(residuals / kept, edges, changes, edges)
-    # AᴴA = WWᴴ + EᴴE, so by Weyl's inequality no squared value lacks more than ‖E‖².
     errors = np.minimum(errors, missed / (2 * kept**2))
     errors[residuals <= rounding] = 0
     return bool((errors <= goal.tolerances(kept**2)).all()), errors

@@ -8,7 +8,7 @@ from corutv._kernels import run_parallel, split_range
 from corutv._kernels.adjustment import Adjustment
 from corutv._operators import dense, sparse
 from corutv._operators.block import Block, floating
-from corutv._operators.dense import BlasBlock, dense_block
+from corutv._operators.dense import BlasBlock, KernelBlock, dense_block
 from corutv._operators.operator import Costs, Operator, Value, dense_costs
 from corutv._operators.projection import Projection, Request
 from corutv._operators.sparse import SparseBlock, compressed
@@ -16,6 +16,8 @@ from corutv._operators.thin import double
 from corutv._typing import Array
 
 _SLAB_ENTRIES = 1 << 21  # About what the last-level cache keeps between two products.
+# Beyond these sides, a basis on the long side costs more than it saves, or leaves the cache.
+_TURN_SHORT, _TURN_LONG = 768, 1 << 16
 _SPARSE_SLOWDOWN = 6  # A sparse multiply-add against one in a GEMM.
 
 
@@ -44,7 +46,7 @@ class MemoryOperator(Operator):
             self.costs = dense_costs(self.shape, read_per_entry=64)
             self.converts_down = matrix.size >= dense.KERNEL_ENTRIES and self.shape[1] > 64
         self._block = memory_block(self.matrix, self.adjustment)
-        self._slab_rows = self.shape[0]
+        self._slab_rows: int | None = None
 
     @property
     def block(self) -> BlasBlock | SparseBlock:
@@ -52,6 +54,27 @@ class MemoryOperator(Operator):
         if self._block.adjustment is not self.adjustment:
             self._block = memory_block(self.matrix, self.adjustment)
         return self._block
+
+    @property
+    def gram_side(self) -> int:
+        return min(self.shape)
+
+    def follow_memory(self, follow: bool) -> None:
+        short, long = sorted(self.shape)
+        if follow:
+            # A sweep across the storage order takes nearly twice as long, in page-table walks.
+            across = (
+                isinstance(self.block, KernelBlock)
+                and self.matrix.strides[0] < self.matrix.strides[1]
+            )
+            turn = across and (long <= 2 * short or (short >= _TURN_SHORT and long <= _TURN_LONG))
+        else:
+            turn = self.shape[0] < self.shape[1]
+        if turn:
+            row_shift, column_shift, scale = self.adjustment
+            self.adjustment = Adjustment(column_shift, row_shift, scale)
+            self.matrix, self.transposed = self.matrix.T, not self.transposed
+            self.shape = self.matrix.shape
 
     def precisions(self) -> list[Any]:
         # On a small matrix, a failed attempt in single precision costs more than it could save.
@@ -61,7 +84,7 @@ class MemoryOperator(Operator):
         self, visit: Callable[[Block], Value], combine: Callable[[Value, Value], Value]
     ) -> Value:
         whole, step = self.block, self._slab_rows
-        if 2 * step > self.shape[0]:
+        if step is None or 2 * step > self.shape[0]:
             return visit(whole)
 
         def fold(share: slice) -> Value:
@@ -86,10 +109,10 @@ class MemoryOperator(Operator):
         try:
             return super().project(request)
         finally:
-            self._slab_rows = rows
+            self._slab_rows = None
 
     def sample(self, rows: int) -> Array | None:
         block = self.block
-        if not isinstance(block, BlasBlock) or not self.converts_down or 16 * rows > self.shape[0]:
+        if not isinstance(block, BlasBlock) or not self.converts_down or 4 * rows > self.shape[0]:
             return None
         return block.chunk(slice(0, None, self.shape[0] // rows), double(self.dtype))[:rows]

@@ -76,6 +76,15 @@ class Operator(ABC):
         """The shape that the caller knows."""
         return (self.shape[1], self.shape[0]) if self.transposed else self.shape
 
+    @property
+    def gram_side(self) -> int:
+        """The order of the Gram matrix."""
+        return self.shape[1]
+
+    def follow_memory(self, follow: bool) -> None:
+        """Turn so that rows are contiguous, where that pays for a longer basis; or turn back."""
+        return None
+
     def precisions(self) -> list[np.dtype]:
         """The dtypes worth sweeping in, cheapest first."""
         lowest = single(self.dtype) if self.converts_down else self.dtype

@@ -1,5 +1,6 @@
 """Threaded, stable linear algebra on thin matrices."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ def single(dtype: Any) -> np.dtype:
     return np.dtype(np.complex64 if np.dtype(dtype).kind == "c" else np.float32)
 
 
+@functools.cache
 def epsilon(dtype: Any) -> float:
     """The spacing of numbers near 1."""
     return float(np.finfo(dtype).eps)
@@ -51,6 +53,8 @@ def row_shares(rows: int, flops_per_row: int) -> list[slice]:
 def inner(left: Array, right: Array) -> Array:
     """leftᴴ · right for two tall matrices, in double precision."""
     shape = left.shape[1], right.shape[1]
+    if len(left) <= _ROWS_PER_SUM and left.size * shape[1] < _FLOPS_PER_THREAD:
+        return (adjoint(left) @ right).astype(double(left.dtype), copy=False)
 
     def partial_sum(share: slice) -> Array:
         total = np.zeros(shape, double(left.dtype))
@@ -66,6 +70,8 @@ def inner(left: Array, right: Array) -> Array:
 def times(tall: Array, small: Array, out: Array | None = None) -> Array:
     """tall · small, in the precision of `tall`."""
     small = small.astype(tall.dtype, copy=False)
+    if len(tall) * small.size < _FLOPS_PER_THREAD:
+        return np.matmul(tall, small, out=out)
     result = np.empty((len(tall), small.shape[1]), tall.dtype) if out is None else out
     shares = row_shares(len(tall), 2 * small.size)
     run_parallel(lambda rows: np.matmul(tall[rows], small, out=result[rows]), shares)

@@ -80,8 +80,7 @@ class DaskOperator(Operator):
         dense, held = not is_sparse(array._meta), is_held(self._source)
         # Where chunks must first be loaded, a failed attempt would cost more than it could save.
         self.converts_down = dense and held and math.prod(array.chunksize) >= KERNEL_ENTRIES
-        reads = (1 if held else _LOADING) + (not self._whole_rows)
-        column, gram, read = dense_costs(self.shape, _READ_PER_ENTRY * reads)
+        column, gram, read = dense_costs(self.shape, _READ_PER_ENTRY * (1 if held else _LOADING))
         thin_gram = dense and self._whole_rows and 4 * self.shape[1] <= max(self._heights)
         read += _PASS_PRICE + _CHUNK_PRICE * grid.size
         self.costs = Costs(column, gram if thin_gram else math.inf, read)

@@ -50,6 +50,20 @@ def test_chunks_stay_where_they_are(client, chunks, step):
     assert_leading_svd(corutv.svd(array, 8, rng=0), matrix, VALUES, 8)
 
 
+def test_chunks_stay_even_when_their_worker_is_busy(client):
+    first, second = client.nthreads()
+    halves = [
+        da.from_array(half, chunks=(1000, 200)).map_blocks(np.copy) for half in np.hsplit(MATRIX, 2)
+    ]
+    placed = [client.persist(h, workers=[w]) for h, w in zip(halves, (first, second), strict=True)]
+    # One worker has a quarter of the other's chunks, so it is always the less busy.
+    array = da.hstack([placed[0], placed[1].rechunk((1000, 50))]).persist()
+    wait(array)
+    before = client.who_has(array)
+    corutv.svd(array, 4, power_iters=2, oversample=2, rng=0)
+    assert all(set(held) <= set(before[key]) for key, held in client.who_has(array).items())
+
+
 def test_tol_and_errors_on_a_cluster(client):
     matrix = with_values(0.5 ** np.arange(60), (400, 60))
     result = corutv.svd(spread(matrix, (150, 25)), tol=1e-12, center=True, rng=0)

@@ -17,7 +17,7 @@ from corutv._operators import projection
 from corutv._operators.arrays import is_sparse
 from corutv._operators.block import Block, NonFiniteEntry, floating
 from corutv._operators.dense import KERNEL_ENTRIES
-from corutv._operators.graphs import Graph, Key, is_held
+from corutv._operators.graphs import Graph, Key, holders, is_held
 from corutv._operators.operator import Costs, Operator, Value, dense_costs
 from corutv._operators.projection import Left, Projection, Request
 from corutv._operators.tiles import Tile
@@ -85,6 +85,9 @@ class DaskOperator(Operator):
         read += _PASS_PRICE + _CHUNK_PRICE * grid.size
         self.costs = Costs(column, gram if thin_gram else math.inf, read)
 
+    def _graph(self) -> Graph:
+        return Graph(self._source, None if self._whole_rows else holders(self.array))
+
     def _on_band(
         self, graph: Graph, kind: str, band: int, visits: Visits, *inputs: Key
     ) -> list[Key]:
@@ -141,7 +144,7 @@ class DaskOperator(Operator):
         backward = partial(tasks.backward, dtype=x.dtype)
 
         def attempt() -> tuple[Any, float, float]:
-            graph, bands = Graph(self._source), []
+            graph, bands = self._graph(), []
             for band, y in self._products(graph, x).items():
                 bands.append(self._on_band(graph, "backward", band, repeat(backward), y))
             add = partial(tasks.join, tasks.add)
@@ -174,7 +177,7 @@ class DaskOperator(Operator):
         merge = partial(tasks.join, projection.merge)
 
         def attempt() -> tuple[Any, float, float]:
-            graph = Graph(self._source)
+            graph = self._graph()
             bands = self._projections(graph, request)
             if not request.final:
                 return self._pass(graph, graph.tree(merge, bands))

@@ -1,6 +1,7 @@
 """The Dask graph of one pass. It runs on whichever scheduler the caller has set."""
 
 import functools
+import sys
 import uuid
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -10,7 +11,7 @@ import dask.array
 import numpy as np
 from dask.core import istask
 from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task, TaskRef
 
 from corutv._kernels.threads import own_threads, single_thread
@@ -28,6 +29,17 @@ def is_held(chunk: Delayed) -> bool:
     """Whether a chunk is in memory already, here or on a worker."""
     # Dask leaves a chunk that a worker holds out of the optimised graph.
     return not istask(chunk.dask.get(chunk.key))
+
+
+def holders(array: Any) -> dict[Key, Sequence[str]]:
+    """The workers that hold each chunk of `array` now; nothing unless it is on a cluster."""
+    distributed = sys.modules.get("distributed")
+    futures = distributed.futures_of(array) if distributed else []
+    return dict(futures[0].client.who_has(futures)) if futures else {}
+
+
+def _home(homes: dict[Key, Sequence[str]], key: Key) -> list[str]:
+    return list(homes.get(key, ()))
 
 
 def _run(function: Callable[..., Any], *inputs: Any) -> Any:
@@ -52,7 +64,10 @@ class Graph:
     input is its chunk, which draws it to that worker, and whatever is lost can be recomputed.
     """
 
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: Any, holders: dict[Key, Sequence[str]] | None = None) -> None:
+        # With a second input, the scheduler may prefer a less busy worker, and move the chunk.
+        self._holders = holders or {}
+        self._homes: dict[Key, Sequence[str]] = {}
         self._source, self._token = source, uuid.uuid4().hex
         self._tasks: dict[Key, Any] = {}
 
@@ -64,6 +79,8 @@ class Graph:
         """The key of `function` applied to the values of `inputs`."""
         key = (self.name(kind), *(at or [len(self._tasks)]))
         self._tasks[key] = Task(key, functools.partial(_run, function), *map(TaskRef, inputs))
+        if inputs[0] in self._holders:
+            self._homes[key] = self._holders[inputs[0]]
         return key
 
     def tree(self, combine: Callable[[Any, Any], Any], keys: Sequence[Key]) -> Key:
@@ -74,7 +91,9 @@ class Graph:
         return keys[0]
 
     def _layers(self, kind: str) -> HighLevelGraph:
-        return HighLevelGraph.from_collections(self.name(kind), self._tasks, [self._source])
+        homes = {"workers": functools.partial(_home, self._homes), "allow_other_workers": True}
+        layer = MaterializedLayer(self._tasks, annotations=homes if self._homes else None)
+        return HighLevelGraph.from_collections(self.name(kind), layer, [self._source])
 
     def array(self, kind: str, heights: Sequence[int], width: float, dtype: np.dtype) -> Any:
         """The Dask array of the tasks of this kind, which were added `at` (0, 0), (1, 0), ..."""

@@ -51,18 +51,19 @@ def subtract_background(frames: Any, *, rng: Seed = None) -> BackgroundSubtracti
     whole = clip.dtype.kind != "f"
     source = (((frame.astype(float) - black) / span).astype(np.float32) for frame in clip)
     step = 1 / span if whole else _FLOAT_STEP
-    background, masks = np.empty(clip.shape, clip.dtype), np.empty(clip.shape[:3], bool)
+    background, foreground = np.empty(clip.shape, clip.dtype), np.empty(clip.shape, clip.dtype)
+    masks = np.empty(clip.shape[:3], bool)
     done = 0
     for window in split_clip(clip if clip.dtype == np.uint8 else source, step, generator):
-        values = window.background
-        if clip.dtype != np.uint8:
-            values = black + span * values.astype(float)
-            values = np.rint(values) if whole else values
-        part = slice(done, done + len(values))
-        background[part], masks[part], done = values, window.masks, part.stop
-    return BackgroundSubtraction(
-        background=background, foreground=cut_out(clip, masks), masks=masks
-    )
+        part = slice(done, done + len(window.masks))
+        masks[part], done = window.masks, part.stop
+        if clip.dtype == np.uint8:
+            background[part], foreground[part] = window.background, window.foreground
+        else:
+            values = black + span * window.background.astype(float)
+            background[part] = np.rint(values) if whole else values
+            foreground[part] = cut_out(clip[part], window.masks)
+    return BackgroundSubtraction(background=background, foreground=foreground, masks=masks)
 
 
 def _check_clip(frames: Any) -> Array:

@@ -26,27 +26,30 @@ class Tracker:
 
     def locate(self, planes: Array) -> Array:
         """Return each frame's 3×3 map from scene to frame pixels: the identity if it is at rest."""
-        motions = np.zeros((len(planes), 4))
-        if self._levels:
-            images, finest = _pyramid(planes), self._levels[0]
-            at_rest = np.abs(finest.mismatch(images[0], motions))
-            in_place = np.mean(at_rest < np.abs(finest.values) / 2, axis=1) > _MAJORITY
-            in_place &= self._travel(finest.correction(images[0], motions)) < _STILL / 2
-            if not in_place.all():
-                motions = self._descend(images)
-                travel = self._travel(motions)
-                # Trees and large objects pull the estimate too, but only shake moves most edges.
-                moved = np.abs(finest.mismatch(images[0], motions))
-                believed = np.mean(moved < at_rest, axis=1) > _MAJORITY
-                believed &= quantile(moved, 0.5) < 0.8 * quantile(at_rest, 0.5)
-                believed &= (travel > _STILL) & (travel < self._centre.min())
-                motions[in_place | ~believed] = 0
+        motions = self._motions(_pyramid(planes)) if self._levels else np.zeros((len(planes), 4))
         zoom, turn = motions[:, 2], motions[:, 3]
         linear = np.array([[zoom, -turn], [turn, zoom]]).transpose(2, 0, 1)
         matrices = np.tile(np.eye(3), (len(planes), 1, 1))
         matrices[:, :2, :2] += linear
         matrices[:, :2, 2] = motions[:, :2] - linear @ self._centre
         return matrices
+
+    def _motions(self, images: list[Array]) -> Array:
+        finest, motions = self._levels[0], np.zeros((len(images[0]), 4))
+        at_rest = np.abs(finest.mismatch(images[0], motions))
+        doubtful = np.mean(at_rest < np.abs(finest.values) / 2, axis=1) <= _MAJORITY
+        doubtful |= self._travel(finest.correction(images[0], motions)) > _STILL / 2
+        if not doubtful.any():
+            return motions
+        images, at_rest = [level[doubtful] for level in images], at_rest[doubtful]
+        found = self._descend(images)
+        moved, travel = np.abs(finest.mismatch(images[0], found)), self._travel(found)
+        # Swaying trees and large objects pull the estimate too, but only shake moves most edges.
+        believed = np.mean(moved < at_rest, axis=1) > _MAJORITY
+        believed &= quantile(moved, 0.5) < 0.8 * quantile(at_rest, 0.5)
+        believed &= (travel > _STILL) & (travel < self._centre.min())
+        motions[doubtful] = np.where(believed[:, None], found, 0)
+        return motions
 
     def _descend(self, images: list[Array]) -> Array:
         motions = self._levels[-1].search(images[-1])

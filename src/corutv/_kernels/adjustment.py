@@ -22,7 +22,7 @@ class Adjustment(NamedTuple):
         """Whether the matrix is seen as anything but itself."""
         return self.shifts or self.scale != 1
 
-    def within(self, rows: slice, columns: slice = slice(None)) -> "Adjustment":
+    def within(self, rows: slice | Array, columns: slice = slice(None)) -> "Adjustment":
         """The adjustment of a submatrix."""
         return Adjustment(
             None if self.row_shift is None else self.row_shift[rows],

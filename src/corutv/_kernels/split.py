@@ -88,3 +88,15 @@ def keep_outliers(observed: Array, low: Array, support: Array, least: float) -> 
         observed[i] = excess if outlier else 0
         total += 0.0 if outlier else np.float64(excess) ** 2
     return total
+
+
+@compiled
+def split_off(block: Array, direction: Array, out: Array) -> None:
+    """Write y = block·direction in the last column of `out`, and block − y·directionᵀ before it."""
+    for row in range(len(block)):
+        source, target, weight = block[row], out[row], out.dtype.type(0)
+        for column in range(len(direction)):
+            weight += source[column] * direction[column]
+        for column in range(len(direction)):
+            target[column] = source[column] - weight * direction[column]
+        target[-1] = weight

@@ -49,7 +49,7 @@ class BlasBlock(Block):
         first_row = self.first_row + rows.start
         return dense_block(self.matrix[rows], self.adjustment.within(rows), first_row)
 
-    def chunk(self, rows: slice, dtype: np.dtype) -> Array:
+    def chunk(self, rows: slice | Array, dtype: np.dtype) -> Array:
         """These rows, adjusted, in a form that BLAS reads. A view where possible."""
         values = self.matrix[rows]
         row_shift, column_shift, scale = self.adjustment.within(rows)

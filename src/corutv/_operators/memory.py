@@ -4,6 +4,8 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from corutv._kernels import run_parallel, split_range
 from corutv._kernels.adjustment import Adjustment
 from corutv._operators import dense, sparse
@@ -115,4 +117,6 @@ class MemoryOperator(Operator):
         block = self.block
         if not isinstance(block, BlasBlock) or not self.converts_down or 4 * rows > self.shape[0]:
             return None
-        return block.chunk(slice(0, None, self.shape[0] // rows), double(self.dtype))[:rows]
+        # Multiples of the golden ratio spread evenly, and fall in step with no period of the data.
+        chosen = (np.arange(1, rows + 1) * (5**0.5 - 1) / 2 % 1 * self.shape[0]).astype(int)
+        return block.chunk(chosen, double(self.dtype))

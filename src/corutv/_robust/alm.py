@@ -8,6 +8,7 @@ from corutv._robust.solver import Solver
 from corutv._robust.state import Totals, Update
 
 _GROWTH = 1.5  # Of μ.
+_HEALTHY_RATE = 0.75  # A dual residual that shrinks faster than this needs no help.
 _IMBALANCE = 5.0
 _LONGEST_HOLD = 20
 _SATURATED = 0.85
@@ -18,15 +19,16 @@ class _Penalty:
     """Decides when μ grows.
 
     If μ grows at every step, M − L − S vanishes whether or not L has arrived: the iterates freeze.
-    So μ waits while the dual residual dwarfs the primal one and the rank has settled. Waiting gains
-    nothing once L and S have nearly as many free numbers as M has entries, as on noisy data, since
-    there is then no exact split to arrive at.
+    So μ waits while the dual residual is stuck far above the primal one and the rank has settled.
+    Waiting gains nothing once L and S have nearly as many free numbers as M has entries, as on
+    noisy data, since there is then no exact split to arrive at.
     """
 
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self._rank = self._held = 0
         self._lagging = self.saturated = False
+        self._dual = math.inf
 
     def growth(self) -> float:
         """The factor for the next μ, given the L just found."""
@@ -42,7 +44,9 @@ class _Penalty:
         dual = math.sqrt(totals.change) * solver.low.norm
         primal = math.sqrt(totals.residual * totals.multiplier)
         self.saturated = solver.freedom + totals.outliers > _SATURATED * solver.problem.observed
-        self._lagging = dual > _IMBALANCE * primal and not self.saturated
+        before, self._dual = self._dual, math.sqrt(totals.change / (totals.multiplier or 1))
+        stuck = self._dual > _HEALTHY_RATE * before
+        self._lagging = dual > _IMBALANCE * primal and stuck and not self.saturated
 
 
 def run_alm(solver: Solver, enough: Callable[[], bool] = lambda: False) -> bool:
@@ -71,10 +75,12 @@ def run_alm(solver: Solver, enough: Callable[[], bool] = lambda: False) -> bool:
         # Huge outliers can make up nearly all of ‖M‖, and must not hide an error in L.
         goal = settings.tol * min(solver.problem.norm, _OUTLIER_EXCESS * solver.low.norm)
         rounding = solver.rounding() + 4 * epsilon(solver.state.dtype) * totals.multiplier**0.5
-        # A singular value below `tol` is on its way out, and would overstate the rank.
-        fading = solver.low.weakest < settings.tol * solver.low.norm and not solver.exhausted
-        if residual < (goal / 4 if fading and not penalty.saturated else goal) and rounding < goal:
-            return True
+        if residual < goal and rounding < goal:
+            # Terms of L that `tol` cannot see are on their way out, and would overstate the rank.
+            rank = solver.low.rank_within(goal / 2)
+            if rank == solver.low.rank or penalty.saturated or solver.exhausted:
+                return True
+            solver.cap(rank)
         coarse = min(residual, solver.level) < 4 * rounding
         if coarse and not solver.promote() and residual <= max(goal, rounding):
             return True

@@ -6,8 +6,10 @@ import numpy as np
 import scipy.linalg
 
 from corutv._lowrank.gram import leading_eigenpairs
-from corutv._operators.thin import epsilon, small_svd, thin_qr, times
+from corutv._operators.thin import epsilon, inner, small_svd, thin_qr, times
 from corutv._typing import Array
+
+_SQUARING_LIMIT = 1e-9  # Down to this share of σ₁², squared values keep six digits.
 
 
 class Compressed(NamedTuple):
@@ -17,27 +19,44 @@ class Compressed(NamedTuple):
     left: Array
     values: Array
     right: Array
-    # The paper's core D is rotation · diag(values) · back, or None where D is that diagonal.
-    core: tuple[Array, Array] | None = None
+    # The left singular vectors of the paper's core D, or None where D is diagonal.
+    rotation: Array | None = None
 
 
 class GramSketch:
-    """BᵀB: every triplet at once, where one side is short and the threshold is above √eps·σ₁."""
+    """BᵀB: every triplet at once, where one side is short and the threshold is above √eps·σ₁.
+
+    Given the dominant right vector v, each block is first split into y·vᵀ and the rest. Rounding
+    then scales with σ₂² instead of σ₁², which on video keeps single precision good for longer.
+    """
 
     complete = True
 
-    def __init__(self, dtype: np.dtype) -> None:
+    def __init__(self, dtype: np.dtype, dominant: Array | None = None) -> None:
         self.dtype = dtype
+        self.dominant = None if dominant is None else dominant.astype(dtype)
 
     def term(self, rows: slice, block: Array) -> Array:
         """What one block adds."""
-        block = block.astype(self.dtype, copy=False)
+        if self.dominant is None:
+            block = block.astype(self.dtype, copy=False)
+        else:
+            from corutv._kernels.split import split_off
+
+            whole, block = block, np.empty((len(block), block.shape[1] + 1), self.dtype)
+            split_off(whole, self.dominant, block)
         return np.asarray(block.T @ block)
 
     def compress(self, total: Array, target: Array) -> Compressed:
         """The triplets, from the sum of all terms."""
-        squares, right = leading_eigenpairs(total.astype(self.dtype, copy=False), len(total))
-        count = int((squares > epsilon(self.dtype) * squares[0]).sum())
+        if self.dominant is None:
+            gram = total.astype(self.dtype, copy=False)
+        else:
+            v = self.dominant.astype(float)
+            cross = np.outer(total[:-1, -1] + total[-1, -1] / 2 * v, v)
+            gram = total[:-1, :-1] + cross + cross.T
+        squares, right = leading_eigenpairs(gram, len(gram))
+        count = int((squares > epsilon(gram.dtype) * squares[0]).sum())
         values, right = np.sqrt(squares[:count]), right[:, :count].astype(float)
         return Compressed(target, right / values, values, right)
 
@@ -69,10 +88,16 @@ class SubspaceSketch:
         whitening = _whitening(gram, epsilon(self.x.dtype))
         if not whitening.size:
             return Compressed(self.y, whitening, np.zeros(0), product[:, :0])
+        squares, rotation = np.linalg.eigh(whitening.T @ inner(product, product) @ whitening)
+        if squares[0] > _SQUARING_LIMIT * squares[-1]:
+            values, left = np.sqrt(squares[::-1]), whitening @ rotation[:, ::-1]
+            return Compressed(
+                self.y, left, values, times(product, left / values), rotation[:, ::-1]
+            )
         qr = thin_qr(times(product, whitening))
         back, values, rotation = small_svd(qr.R)
         right = times(qr.base, qr.mix @ back)
-        return Compressed(self.y, whitening @ rotation, values, right, (rotation, back.T))
+        return Compressed(self.y, whitening @ rotation, values, right, rotation)
 
 
 def _whitening(gram: Array, eps: float) -> Array:

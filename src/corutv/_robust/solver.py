@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from corutv._lowrank import svd
+from corutv._lowrank.norm import spectral_norm
 from corutv._operators.thin import epsilon
 from corutv._reporting import Callback, Progress
 from corutv._robust.problem import Problem, without_gaps
@@ -43,7 +43,7 @@ class Solver:
         large = problem.matrix.size >= _SINGLE_PRECISION_ENTRIES
         self.state = State(problem, np.dtype(np.float32) if large else problem.matrix.dtype)
         self.state.for_each_block(self._copy_observed)
-        top = float(svd(self.state.target, 1, accuracy=1e-3, rng=rng).s[0])
+        top = spectral_norm(self.state.target, rng)
         self._stable_rank = (problem.norm / top) ** 2
         self.level = top / 1.25  # 1/μ, the threshold of the singular values.
         self._start(self.level / max(top, problem.largest / settings.lam))
@@ -90,9 +90,13 @@ class Solver:
         # Unshrunk thresholding needs a cap, or on noisy data L takes all of M. The paper's cap
         # takes every singular value of M, and is at least the stable rank, so it is put off.
         if self.settings.needs_cap and self.low.rank > self._stable_rank + 2:
-            cap = paper_rank(without_gaps(self.problem.matrix))
-            self.settings.needs_cap, self.settings.max_rank, self.tracker.max_rank = False, cap, cap
-            self.low = rule(compressed, level, cap)
+            self.settings.needs_cap = False
+            self.cap(paper_rank(without_gaps(self.problem.matrix)))
+            self.low = rule(compressed, level, self.settings.max_rank)
+
+    def cap(self, rank: int) -> None:
+        """Allow no higher rank from now on."""
+        self.settings.max_rank = self.tracker.max_rank = rank
 
     def sweep(self, update: Update, next_level: float | None) -> Totals:
         """Finish an iteration. Without `next_level`, none is expected to follow it."""

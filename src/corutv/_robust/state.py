@@ -37,6 +37,7 @@ class State:
         self.problem = problem
         self.target = np.empty(problem.matrix.shape, dtype)
         self.clipped = np.empty(problem.matrix.shape, dtype)
+        self.block_count = len(row_blocks(slice(0, len(self.target)), self.target.shape[1]))
         self.bound = 0.0
         self.sweeps = 0
         self._sampled: Array | None = None

@@ -28,10 +28,10 @@ class LowRank(NamedTuple):
         """‖L‖_F."""
         return float(np.linalg.norm(self.right))
 
-    @property
-    def weakest(self) -> float:
-        """The norm of the least of the terms of L."""
-        return float(np.linalg.norm(self.right, axis=0).min(initial=math.inf))
+    def rank_within(self, error: float) -> int:
+        """How many leading terms it takes to be within `error` of L."""
+        tails = np.cumsum((self.right**2).sum(axis=0)[::-1])
+        return int((tails > error**2).sum())
 
 
 def _leading(compressed: Compressed, weights: Array) -> LowRank:
@@ -54,10 +54,12 @@ def cut(compressed: Compressed, level: float, max_rank: int) -> LowRank:
 
 def keep_rows(compressed: Compressed, level: float, max_rank: int) -> LowRank:
     """The paper's rule: keep, unshrunk, the rows of T whose diagonal entry is above `level`."""
-    if compressed.core is None:
+    rotation = compressed.rotation
+    if rotation is None:
         return cut(compressed, level, max_rank)
-    rotation, back = compressed.core
-    pivoted, triangle, _ = scipy.linalg.qr((rotation * compressed.values) @ back, pivoting=True)
+    # BᵀQ₁ = Q₂R₂ and D = R₂ᵀ.
+    core = np.linalg.qr((rotation * compressed.values).T, mode="r").T
+    pivoted, triangle, _ = scipy.linalg.qr(core, pivoting=True)
     rank = min(int((abs(triangle.diagonal()) > level).sum()), max_rank)
     kept = rotation.T @ pivoted[:, :rank]
     right = (compressed.right * compressed.values) @ kept

@@ -29,8 +29,11 @@ docs: .venv/test
 	$(BIN)/mkdocs serve
 
 # Our own dependencies are held at their declared floors; test tools take the newest that fits.
+# The estimator checks of scikit-learn 1.6 do not import without the variable.
+CONFORMANCE := tests/estimators/test_conformance.py
 test-lowest: build/lowest/ready
-	build/lowest/bin/python -m pytest -n 2 --dist loadfile $(ARGS)
+	SCIPY_ARRAY_API=1 build/lowest/bin/python -m pytest $(CONFORMANCE)
+	build/lowest/bin/python -m pytest -n 2 --dist loadfile --ignore $(CONFORMANCE) $(ARGS)
 
 test-install: .venv/test
 	$(BIN)/python -m pytest -m install

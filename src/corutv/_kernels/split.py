@@ -51,7 +51,7 @@ def refit_update(
 ) -> None:
     """One gradient step on a loss that is quadratic up to a bound, and linear or flat beyond it.
 
-    `settings` is that bound, the slope beyond it as a share of the slope at it, and the step length.
+    `settings` is that bound, the slope beyond it relative to the slope at it, and the step length.
     `totals` gains the squared residual within the bound, the squared change of `target`, and in
     its last entry the number of entries beyond the bound.
     """

@@ -7,7 +7,7 @@ from corutv._typing import Array
 
 
 def triangularize(core: Array, form: str) -> tuple[Array, Array, Array]:
-    """core = left · T · rightᴴ by pivoted QR, with T square and its diagonal real and descending."""
+    """core = left · T · rightᴴ by pivoted QR, with a square T whose diagonal descends."""
     if form == "lower":
         right, upper, left = triangularize(core.conj().T, "upper")
         return left, upper.conj().T, right

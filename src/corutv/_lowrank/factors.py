@@ -23,7 +23,7 @@ class Factors(NamedTuple):
 
 
 def finish(operator: Operator, goal: Goal, compression: Compression, form: str | None) -> Factors:
-    """Cut the core to the rank that is wanted and make it triangular, or diagonal without `form`."""
+    """Cut the core to the wanted rank and make it triangular, or diagonal without `form`."""
     (left, core, W, missed, _), short = compression.projection, compression.x
     assert left is not None
     if W is not None:

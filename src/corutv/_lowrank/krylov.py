@@ -107,7 +107,7 @@ class _Monitor:
         return Outcome.CROWDED if self._crowded(ritz.values, edge) else Outcome.CONVERGED
 
     def _windows(self, values: Array) -> tuple[Array, Array]:
-        """First and last of each run of values that starts within the rank and nearly fills a block.
+        """The ends of each run of values that starts within the rank and about fills a block.
 
         A step adds only a block's worth of vectors from any one cluster, and the last few of them
         can lag. So such a run, if it is tight, may belong to a cluster that is not all seen.

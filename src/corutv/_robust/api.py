@@ -129,7 +129,7 @@ def rpca(
     )
 
 
-def _check_noise(noise: object) -> float | None:
+def _check_noise(noise: Any) -> float | None:
     """The standard deviation, if it is given as a number."""
     if isinstance(noise, str) and noise != "auto":
         raise ValueError(f'noise must be a standard deviation, "auto" or None, got {noise!r}')

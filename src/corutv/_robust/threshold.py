@@ -58,7 +58,7 @@ def keep_rows(compressed: Compressed, level: float, max_rank: int) -> LowRank:
     if rotation is None:
         return cut(compressed, level, max_rank)
     # BᵀQ₁ = Q₂R₂ and D = R₂ᵀ.
-    core = np.linalg.qr((rotation * compressed.values).T, mode="r").T
+    core = scipy.linalg.qr((rotation * compressed.values).T, mode="r")[0].T
     pivoted, triangle, _ = scipy.linalg.qr(core, pivoting=True)
     rank = min(int((abs(triangle.diagonal()) > level).sum()), max_rank)
     kept = rotation.T @ pivoted[:, :rank]

@@ -138,3 +138,21 @@ def test_random_tables_with_gaps_come_back(parse, seed):
     header = ",".join(["n"] * (seed % 2) + list("abcdefghijkl")) if seed % 3 else ""
     text = table(header, values, labels).replace("nan", "" if seed % 5 else "NA")
     assert_array_equal(parse(text.replace(",", rng.choice(list(",;\t")))).values, values)
+
+
+def test_a_time_with_its_unit_is_row_labels(parse):
+    assert_array_equal(parse(table("Time (s),a,b,c,d", A, np.arange(8) / 4)).values, A)
+
+
+@pytest.mark.parametrize(
+    ("header", "labels", "column"),
+    [
+        ("year,a,b,c,d", [2001, 2002] * 4, "column 1 ('year')"),
+        ("country,year,b,c,d", NAMES, "column 2 ('year')"),
+        (",a,b,c,id", range(8), "column 5 ('id')"),
+    ],
+)
+def test_data_named_like_labels_is_pointed_out(parse, header, labels, column):
+    text = table(header, COUNTS, labels)
+    assert f"named like row labels: {column}." in " ".join(parse(text).notes)
+    assert "named like" not in " ".join(parse(text, label_columns=1).notes)

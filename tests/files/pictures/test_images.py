@@ -54,7 +54,7 @@ def test_big_endian_and_floating_point_tiff(tmp_path):
         assert_array_equal(read_image(tmp_path / "a.tif", print), deep, strict=True)
 
 
-@pytest.mark.parametrize("value", [-1, np.nan, 1e9])
+@pytest.mark.parametrize("value", [-1, np.nan, 1.02, 1e9])
 def test_values_that_are_not_shades(tmp_path, value):
     Image.fromarray(np.full((4, 4), value, np.float32)).save(tmp_path / "a.tif")
     with pytest.raises(ValueError, match=r"a\.tif has values from .* rescale"):

@@ -27,6 +27,7 @@ _SUFFIXES_OF = {
 }
 FORMATS = {suffix: name for name, suffixes in _SUFFIXES_OF.items() for suffix in suffixes.split()}
 _HOLD_16_BITS = {"PNG", "PPM", "TIFF"}
+_FEWEST_SHADES = 16
 _BEST_QUALITY: dict[str, dict[str, int]] = {
     "JPEG": {"quality": 95, "subsampling": 0},
     "WEBP": {"lossless": True},
@@ -104,7 +105,9 @@ def _pixels(image: Image.Image) -> Array:
         return np.asarray(image if image.mode == mode else image.convert(mode))
     values = np.asarray(image)
     low, high = values.min(), values.max()
-    if not 0 <= low <= high < 2**16:
+    # Fractions that overshoot 1 would be taken for 16-bit levels, and rounded to a few shades.
+    overshoots = 1 < high < _FEWEST_SHADES and (values % 1).any()
+    if overshoots or not 0 <= low <= high < 2**16:
         raise _UnusableError(
             f"has values from {low:g} to {high:g}: rescale them to 0–1 or 0–65535 first"
         )

@@ -12,7 +12,7 @@ from corutv._typing import Array
 Verdict: TypeAlias = Literal["yes", "no", "unclear"]
 
 _IDENTIFIER = re.compile(r"(?i:(.*[ _.-])?id|index|row|no\.?|nr\.?|#|unnamed: 0)|.*[a-z]I[dD]")
-_CLOCK = re.compile(r"(?i)year|month|week|day|date|time|timestamp")
+_CLOCK = re.compile(r"(?i)(year|month|week|day|date|time|timestamp)( ?[(\[].*[)\]])?")
 _HEADING = re.compile(r"(?i)(.*[ _.-])?names?|(sample|gene|label|country|region|item|subject)s?")
 
 
@@ -56,6 +56,11 @@ def names_rows(name: str, cells: Sequence[Cell]) -> bool:
         values = numbers_in(cells)
         return len(values) == len(cells) > 2 and is_ordered(values)
     return False
+
+
+def is_named_like_labels(name: str, cells: Sequence[Cell]) -> bool:
+    """Tell whether a column of numbers is named like an identifier or a time, in any order."""
+    return bool(_CLOCK.fullmatch(name) or (_IDENTIFIER.fullmatch(name) and are_whole(cells)))
 
 
 def heads_labels(corner: str, labels: Sequence[Cell]) -> bool:

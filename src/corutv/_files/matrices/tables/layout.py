@@ -86,12 +86,14 @@ def find_layout(head: list[Row], request: Request, word: str, spaced: bool) -> t
         if kinds[j] <= Kind.MISSING:
             kinds[j] = _column_kind(column, "")
     notes = list(header.notes)
+    pointed_out = None
     first = next(j for j in range(width) if kinds[j] is not Kind.BLANK)
     if request.label_columns is None and kinds[first] is Kind.NUMBER and len(numeric) > 1:
         cells = tuple(r.cells[first] for r in body if kind_of(r.cells[first]) is Kind.NUMBER)
         if _is_index(first, cells, header):
             kinds[first] = Kind.TEXT
         elif len(cells) > 4 and (indices.is_counter(cells) or indices.are_years(cells)):
+            pointed_out = first
             notes.append(
                 f"Column {first + 1} runs {text_of(cells[0])}, {text_of(cells[1])}, … and is taken "
                 f"as data; --label-columns {first + 1} makes it row labels."
@@ -107,6 +109,17 @@ def find_layout(head: list[Row], request: Request, word: str, spaced: bool) -> t
     layout = Layout(
         width, numeric, having(Kind.TEXT), having(Kind.BLANK), units, header.names, notes
     )
+    if request.label_columns is None and header.names:
+        suspects = [
+            layout.describe(j)
+            for j in numeric
+            if j != pointed_out and indices.is_named_like_labels(header.names[j], columns[j])
+        ]
+        if suspects:
+            notes.append(
+                f"Taken as data, though named like row labels: {some(suspects)}. "
+                "--label-columns N makes labels of the first N columns."
+            )
     if units:
         listing = [f"{quote(unit)} in {layout.describe(j)}" for j, unit in units.items()]
         notes.append(f"Read numbers without their unit: {some(listing)}.")

@@ -12,8 +12,8 @@ from corutv._operators.thin import (
     gaussian,
     inner,
     orthonormalize,
-    small_svd,
     thin_qr,
+    thin_svd,
     times,
 )
 from corutv._typing import Array
@@ -74,11 +74,9 @@ class Lanczos:
 
     def _extend(self, residual: Array, scale: float) -> None:
         residual, overlap = self._deflate(residual)
-        qr = thin_qr(residual)
         # Rotating to singular vectors sorts the block by weight. A·Q is then graded by column, and
         # so are the rounding errors of the next sweep.
-        rotation, weights, right = small_svd(qr.R)
-        block = times(qr.base, qr.mix @ rotation)
+        block, weights, right = thin_svd(residual)
         self._coupling = weights[:, None] * adjoint(right)
         if weights[-1] <= max(weights[0] / 32, overlap):
             # Normalising has magnified what was left of the basis. Where nothing else was left,

@@ -43,7 +43,7 @@ class MemoryOperator(Operator):
         if hasattr(matrix, "nnz"):
             column = _SPARSE_SLOWDOWN * (4 * matrix.nnz + self.shape[0])
             self.costs = Costs(column, column * self.shape[1], 16 * column)
-            self.converts_down = matrix.nnz >= sparse.KERNEL_ENTRIES
+            self.converts_down = max(matrix.nnz, 16 * self.shape[1]) >= sparse.KERNEL_ENTRIES
         else:
             self.costs = dense_costs(self.shape, read_per_entry=64)
             self.converts_down = matrix.size >= dense.KERNEL_ENTRIES and self.shape[1] > 64

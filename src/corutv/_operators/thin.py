@@ -148,6 +148,17 @@ def orthonormalize(tall: Array) -> Array:
     return thin_qr(tall).orthonormal()
 
 
+def thin_svd(tall: Array) -> tuple[Array, Array, Array]:
+    """tall = left · diag(values) · rightᴴ, from the Gram matrix if it is well conditioned."""
+    squares, right = np.linalg.eigh(inner(tall, tall))
+    if squares[0] > max(squares[-1] / 64, np.finfo(tall.dtype).tiny * 2.0**40):
+        values, right = np.sqrt(squares[::-1]), right[:, ::-1]
+        return times(tall, right / values), values, right
+    qr = thin_qr(tall)
+    rotation, values, right = small_svd(qr.R)
+    return times(qr.base, qr.mix @ rotation), values, right
+
+
 def singular_values(matrix: Array) -> Array:
     """The singular values of a tall or small matrix, in double precision."""
     core = thin_qr(matrix).R if len(matrix) > 2 * matrix.shape[1] else matrix

@@ -66,6 +66,33 @@ def test_bad_streams(blocks, error, message):
         corutv.svd(iter(blocks()), 3)
 
 
+@pytest.mark.parametrize("kind", ["pandas", "polars", "lazy polars"])
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        ("acb", "'c' as column 1, where the first data frame has 'b'"),
+        ("abx", "'x' as column 2, .* has 'c'"),
+        ("ab", "nothing as column 2, .* has 'c'"),
+        ("abcd", "'d' as column 3, .* has nothing"),
+    ],
+)
+def test_a_stream_of_frames_whose_labels_differ(kind, labels, message):
+    def frame(names):
+        columns = dict(zip(names, MATRIX.T, strict=False))
+        made = pytest.importorskip(kind.split()[-1]).DataFrame(columns)
+        return made.lazy() if "lazy" in kind else made
+
+    with pytest.raises(ValueError, match=rf"block 2 of A \(from row 420\) has {message}"):
+        corutv.svd(iter([frame("abc"), frame("abc"), frame(labels)]), 2)
+
+
+def test_like_labels_and_unlabelled_blocks_are_stacked():
+    A = MATRIX[:, :3]
+    first, last = (pd.DataFrame(rows, columns=[1.5, np.nan, 2]) for rows in (A[:70], A[140:]))
+    values = corutv.svd(iter([first, A[70:140], last]), 3, rng=0).s
+    np.testing.assert_allclose(values, np.linalg.svdvals(A))
+
+
 @pytest.mark.parametrize("matrix", [MATRIX, MATRIX.T], ids=["tall", "wide"])
 @pytest.mark.parametrize(
     ("adjoint", "error", "message"),

@@ -12,6 +12,7 @@ from corutv._operators import projection
 from corutv._operators.arrays import as_matrix, is_sparse
 from corutv._operators.block import Block, OutOfRange, floating
 from corutv._operators.memory import memory_block
+from corutv._operators.namespaces import library_of
 from corutv._operators.operator import Operator, Value, power_of_two_scale
 from corutv._operators.projection import Left, Projection, Request
 from corutv._operators.sparse import compressed
@@ -85,6 +86,7 @@ class StreamOperator(Operator):
 def _checked_blocks(blocks: Iterator[Any]) -> Iterator[Any]:
     """Each block that has rows, as an array or a compressed sparse matrix."""
     rows, width, is_complex = 0, None, False
+    first_labels = None
     for index in itertools.count():
         name = f"block {index} of A (from row {rows})"
         try:
@@ -98,6 +100,9 @@ def _checked_blocks(blocks: Iterator[Any]) -> Iterator[Any]:
             raise
         if len(getattr(block, "shape", ())) == 2 and block.shape[0] == 0:
             continue
+        if labels := _column_labels(block):
+            first_labels = first_labels or labels
+            _check_labels(name, labels, first_labels)
         if is_sparse(block):
             check_shape(name, block.shape)
             block = compressed(block)
@@ -116,6 +121,24 @@ def _checked_blocks(blocks: Iterator[Any]) -> Iterator[Any]:
             raise TypeError(f"{name} is complex, but the first block is real: convert them all")
         yield block if not is_complex or block.dtype.kind == "c" else block.astype(complex)
         rows += block.shape[0]
+
+
+def _column_labels(block: Any) -> list[str]:
+    """A data frame's column labels, as text so that NaN equals itself. Other blocks have none."""
+    if library_of(block) == "polars" and hasattr(block, "collect_schema"):
+        return list(block.collect_schema())
+    return list(map(str, getattr(block, "columns", ()))) if hasattr(block, "iloc") else []
+
+
+def _check_labels(name: str, labels: list[str], first: list[str]) -> None:
+    for column, pair in enumerate(itertools.zip_longest(labels, first)):
+        if pair[0] != pair[1]:
+            found, expected = ("nothing" if label is None else repr(label) for label in pair)
+            raise ValueError(
+                f"{name} has {found} as column {column}, where the first data frame has "
+                f"{expected}: give every block the same columns in the same order, or pass "
+                "block.to_numpy() to stack them by position"
+            )
 
 
 def _batches(blocks: Iterator[Any]) -> Iterator[Any]:

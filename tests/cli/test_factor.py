@@ -184,3 +184,20 @@ def test_nci60(factor, data, tmp_path):
     assert summary["shape"] == [64, 6830]
     assert_allclose(summary["singular_values"], true_values(matrix, True)[:5], rtol=1e-3)
     assert read_csv(tmp_path / "out" / "scores.csv")[1][:4] == ["CNS", "CNS", "CNS", "RENAL"]
+
+
+def test_a_column_below_its_detection_limit_is_refused(factor, tmp_path):
+    cells = A.astype(str)
+    cells[:25, 2] = "<0.5"
+    np.savetxt(path := tmp_path / "a.csv", cells, "%s", ",", header="a,b,c,d,e,f", comments="")
+    assert "line 2, column 3 ('c'): '<0.5' is a limit" in factor(path, "--rank", 2).refusal
+
+
+def test_a_mean_below_numbered_rows_and_a_total_column_get_a_note(factor, tmp_path):
+    values = np.column_stack([A, A.sum(axis=1)])
+    cells = np.column_stack([[*map(str, range(40)), "Mean"], [*values, values.mean(axis=0)]])
+    header = ",a,b,c,d,e,f,Total"
+    np.savetxt(path := tmp_path / "a.csv", cells, "%s", ",", header=header, comments="")
+    outcome = factor(path, "--rank", 2, "--json")
+    assert outcome.json["shape"] == [41, 7]
+    assert "like a summary: line 42 ('Mean'), column 8 ('Total')." in outcome.err

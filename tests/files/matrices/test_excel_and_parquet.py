@@ -97,3 +97,11 @@ def test_the_index_of_a_frame_is_not_data(read, frame, tmp_path):
     matrix = read(path)
     assert (matrix.values.dtype, matrix.values.shape) == (np.float32, (2, 1))
     assert matrix.labels.rows == [("", ["10", "5"])]
+
+
+def test_limits_and_summaries_in_parquet(read, frame, tmp_path):
+    frame.assign(Total=[4.5, 2]).to_parquet(path := tmp_path / "table.parquet")
+    assert "like a summary: column 5 ('Total')" in read(path).notes[-1]
+    frame.assign(lead=["0.7", "<0.5"]).to_parquet(path)
+    with pytest.raises(ValueError, match=r"row 2, column 5 \('lead'\): '<0.5' is a limit"):
+        read(path)

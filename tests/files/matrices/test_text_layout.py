@@ -156,3 +156,52 @@ def test_data_named_like_labels_is_pointed_out(parse, header, labels, column):
     text = table(header, COUNTS, labels)
     assert f"named like row labels: {column}." in " ".join(parse(text).notes)
     assert "named like" not in " ".join(parse(text, label_columns=1).notes)
+
+
+@pytest.mark.parametrize("label_columns", [None, 0])
+@pytest.mark.parametrize("count", [2, 6, 8])
+@pytest.mark.parametrize("limit", ["<0.5", "> 1e3", "≤0,5", "<LOD", "ND"])
+def test_limits_do_not_turn_measurements_into_labels(parse, limit, count, label_columns):
+    cells = A.astype(object)
+    cells[:count, 2] = f'"{limit}"'
+    with pytest.raises(ValueError, match=rf"line 2, column 3 \('c'\): '{limit}' is a limit.*n$"):
+        parse(table("a,b,c,d", cells), label_columns=label_columns)
+
+
+def test_limits_in_a_column_that_begins_blank(parse):
+    text = "a,b,c\n" + "1.5,2.5,\n" * 600 + "1.5,2.5,<0.5\n" * 2 + "1.5,2.5,0.7\n"
+    with pytest.raises(ValueError, match=r"line 602, column 3 \('c'\): '<0.5' is a limit"):
+        parse(text)
+
+
+@pytest.mark.parametrize(
+    "groups", [["<50", ">=50"] * 4, ["0", "1-4", "5-9", ">9"] * 2, ["ND", "SD", "NE", "MN"] * 2]
+)
+def test_groups_named_by_bounds_are_labels(parse, groups):
+    assert_array_equal(parse(table("group,a,b,c,d", A, groups)).values, A)
+
+
+def test_no_label_columns_reaches_numbers_among_text(parse):
+    cells = A.astype(object)
+    cells[:6, 3] = "broken"
+    assert "column 4 ('d')." in " ".join(parse(table("a,b,c,d", cells)).notes)
+    with pytest.raises(ValueError, match=r"line 2, column 4 \('d'\): 'broken' is not a number"):
+        parse(table("a,b,c,d", cells), label_columns=0)
+
+
+@pytest.mark.parametrize(
+    ("header", "last", "places"),
+    [
+        ("n,a,b,c,d", ["y", "Mean"], "line 9 ('Mean')"),
+        ("n,a,b,c,d", ["AVERAGE:", "SD"], "line 8 ('AVERAGE:')"),
+        ("n,a,b,c,d", ["Total", "Mean"], "line 8 ('Total'), line 9 ('Mean')"),
+        ("n,a,b,c,Total", ["y", "z"], "column 5 ('Total')"),
+        ("n,a,b,c,Total", ["y", "Total"], "column 5 ('Total')"),
+        ("n,a,b,c,mean radius", ["Average", "Average"], None),
+    ],
+)
+def test_summaries_kept_as_data_are_pointed_out(parse, header, last, places):
+    matrix = parse(table(header, A, NAMES[:6] + last))
+    assert_array_equal(matrix.values, A)
+    notes = " ".join(matrix.notes)
+    assert f"like a summary: {places}." in notes if places else "summary" not in notes

@@ -11,14 +11,16 @@ from corutv._files.matrices.tables.cells import (
     Cell,
     Kind,
     Row,
+    are_labels,
     is_blank,
     is_comment,
+    is_limit,
     kind_of,
     text_of,
 )
 from corutv._files.matrices.tables.layout import Layout
 from corutv._files.matrices.tables.notation import Notation
-from corutv._files.matrices.tables.totals import adds_up, is_called_total
+from corutv._files.matrices.tables.totals import adds_up, is_called_total, point_out_summaries
 from corutv._files.matrices.wording import counted, place, quote, some
 from corutv._typing import Array
 
@@ -98,7 +100,8 @@ class Body:
         names = layout.names or [""] * layout.width
         if labelled:
             listing = some([layout.describe(j) for j in labelled])
-            notes.append(f"Row labels, left out of the matrix: {listing} (--label-columns).")
+            flag = " (--label-columns)" * (labelled[0] < numeric[0])
+            notes.append(f"Row labels, left out of the matrix: {listing}{flag}.")
         if empty := [
             layout.describe(j) for j in layout.undecided if names[j] and j not in numeric + labelled
         ]:
@@ -110,6 +113,7 @@ class Body:
                 f"{place(self._word, first.line, first.opening())} on."
             )
         rows = [(names[j], list(map(text_of, self._texts[j]))) for j in labelled]
+        explained = None
         if total := next((cells[-1] for _, cells in rows if is_called_total(cells[-1])), None):
             where = f"{self._word} {lines[-1]} ({quote(total)})"
             if adds_up(values):
@@ -119,11 +123,13 @@ class Body:
                     values, numeric = np.ascontiguousarray(values[:, :-1]), numeric[:-1]
                 notes.append(f"Left out the totals in {where}; to keep them, rename them.")
             else:
+                explained = len(values) - 1
                 notes.append(f"Kept {where} as data: it is not the sum of the rows above it.")
         if spellings := sorted({text_of(cell) for cell in self.notation.missing} - {""}):
             notes.append(f"Read as missing: {some(list(map(quote, spellings)))}.")
         columns = layout.names and [names[j] for j in numeric]
-        return Matrix(values, Labels(rows, columns, lines, np.add(numeric, 1), self._word), notes)
+        labels = Labels(rows, columns, lines, np.add(numeric, 1), self._word)
+        return Matrix(values, labels, notes + point_out_summaries(labels, explained))
 
     def _read(self, row: Row) -> list[float] | None:
         """Return the numbers of a row, or None if all their cells are blank."""
@@ -150,7 +156,7 @@ class Body:
         value = self.notation.read(cell, unit)
         if value is None:
             message = self.notation.objection(cell, unit)
-            if column < 3 and kind_of(cell, unit) is Kind.TEXT:
+            if column < (1 if is_limit(cell) else 3) and kind_of(cell, unit) is Kind.TEXT:
                 message += f"; if the column holds labels, give --label-columns {column + 1}"
             raise FileRefused(f"{self._word} {line}, {self.layout.describe(column)}: {message}")
         return value
@@ -181,10 +187,10 @@ class Body:
         """Sort the columns that began blank into numbers and labels; return values and both."""
         numeric, labelled, late = self.layout.numeric, list(self.layout.labels), {}
         for j in self.layout.undecided:
-            kinds = [kind_of(cell) for cell in self._texts[j] if cell != ""]
-            if kinds.count(Kind.TEXT) > kinds.count(Kind.NUMBER):
+            filled = [cell for cell in self._texts[j] if cell != ""]
+            if are_labels(filled):
                 labelled.append(j)
-            elif Kind.NUMBER in kinds:
+            elif any(kind_of(cell) >= Kind.NUMBER for cell in filled):
                 pairs = list(zip(lines.tolist(), self._texts[j], strict=True))
                 if self.notation.decimal is None:
                     self.notation.settle(((line, j, cell) for line, cell in pairs), {})

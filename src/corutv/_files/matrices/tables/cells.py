@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
@@ -52,6 +53,7 @@ _DRESSED = re.compile(
 _WITH_UNIT = re.compile(r"(.*\d\)?-?) ?((?:[^\W\d_]|°)(?:[^\W\d_]|[/°.]){0,9}[23]?)")
 # Thousands come in threes, or in India in twos before the last three.
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])(?:\d{3}\1)*\d{3}|[1-9]\d?(?:,\d\d)+,\d{3}")
+_LIMIT = re.compile(r"(?i)(?:[<>]=?|[≤≥]) ?(?:[-+]?[\d.,]+(?:e[-+]?\d+)?|l?lo[dq]|m?dl)|bdl|nd")
 _LOOKALIKES = str.maketrans("−–’", "--'")
 
 
@@ -65,6 +67,25 @@ def kind_of(cell: Cell, unit: str = "") -> Kind:
     if text.lower() in _MISSING:
         return Kind.MISSING
     return Kind.TEXT if readings(text, unit) == (None, None) else Kind.NUMBER
+
+
+def is_limit(cell: Cell) -> bool:
+    """Tell whether a cell stands for a value beyond an instrument's range, as "<0.5" does."""
+    return isinstance(cell, str) and _LIMIT.fullmatch(_normalized(cell)) is not None
+
+
+def are_labels(cells: Sequence[Cell], unit: str = "") -> bool:
+    """Tell whether a column is mostly text, other than the limits of a measurement.
+
+    A tie goes to the numbers: a stray word then gets a message, and no column is lost.
+    """
+    kinds = [kind_of(cell, unit) for cell in cells]
+    words = [cell for cell, kind in zip(cells, kinds, strict=True) if kind is Kind.TEXT]
+    if len(words) <= kinds.count(Kind.NUMBER):
+        return False
+    # Several bounds with no number among them, such as <50 and ≥50, name groups.
+    measured = Kind.NUMBER in kinds or len(set(words)) == 1
+    return not (measured and 4 * sum(map(is_limit, words)) > 3 * len(words))
 
 
 def text_of(cell: Cell) -> str:

@@ -10,6 +10,7 @@ from corutv._files.matrices.tables.cells import (
     Cell,
     Kind,
     Row,
+    are_labels,
     is_blank,
     is_comment,
     kind_of,
@@ -100,6 +101,9 @@ def find_layout(head: list[Row], request: Request, word: str, spaced: bool) -> t
             )
     if request.label_columns == 0:
         kinds[first] = Kind.NUMBER
+        for j, column in enumerate(_columns(body)):
+            if kinds[j] is Kind.TEXT and Kind.NUMBER in map(kind_of, column):
+                kinds[j] = Kind.NUMBER
     kinds[: len(forced)] = [Kind.TEXT] * len(forced)
 
     def having(*wanted: Kind) -> list[int]:
@@ -153,11 +157,9 @@ def _columns(rows: list[Row]) -> list[tuple[Cell, ...]]:
 
 
 def _column_kind(cells: tuple[Cell, ...], unit: str) -> Kind:
-    """A tie goes to the numbers: a stray word then gets a message, and no column is lost."""
-    kinds = [kind_of(cell, unit) for cell in cells]
-    if kinds.count(Kind.TEXT) > kinds.count(Kind.NUMBER):
+    if are_labels(cells, unit):
         return Kind.TEXT
-    return Kind.NUMBER if Kind.NUMBER in kinds else max(kinds)
+    return min(max(kind_of(cell, unit) for cell in cells), Kind.NUMBER)
 
 
 def _units(columns: list[tuple[Cell, ...]], request: Request) -> dict[int, str]:

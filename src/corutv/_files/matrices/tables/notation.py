@@ -4,11 +4,19 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from corutv._files.matrices.request import FileRefused
-from corutv._files.matrices.tables.cells import Cell, Kind, kind_of, readings, text_of
+from corutv._files.matrices.tables.cells import Cell, Kind, is_limit, kind_of, readings, text_of
 from corutv._files.matrices.wording import quote
 
 SWAP_MARKS = str.maketrans(".,", ",.")
 _NAMES = {".": "point", ",": "comma"}
+
+
+def not_a_number(cell: Cell) -> str:
+    """Say what to do about text among numbers."""
+    shown = quote(text_of(cell))
+    if is_limit(cell):
+        return f"{shown} is a limit, not a number: put values in such cells, or delete the column"
+    return f"{shown} is not a number: correct it, or empty it if it is missing"
 
 
 class Notation:
@@ -86,9 +94,7 @@ class Notation:
     def objection(self, cell: Cell, unit: str = "") -> str:
         """Say why `read` gave None."""
         if kind_of(cell, unit) is Kind.TEXT:
-            return (
-                f"{quote(text_of(cell))} is not a number: correct it, or empty it if it is missing"
-            )
+            return not_a_number(cell)
         return (
             f"{quote(text_of(cell))} does not fit the decimal {_NAMES[self.decimal or '.']} of "
             "the other numbers: correct it, or set --decimal"

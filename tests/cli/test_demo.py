@@ -14,7 +14,7 @@ def test_the_tour_recovers_its_truths_and_can_be_repeated(cli, tmp_path, monkeyp
     assert float(after) < float(before) / 5
     assert re.search(r"Of the (\d+) largest outliers found, \1 are those", html)
 
-    assert "--force" in cli("demo").refusal
+    assert re.search(r"--force.*deletes .*\d in background/", cli("demo").refusal)
     summary = cli("demo", "--force", "--json", "--no-report").json
     assert summary["converged"]
     assert summary["rpca"]["rank"] == 4

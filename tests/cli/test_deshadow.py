@@ -1,7 +1,10 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import corutv
 from corutv._files.pictures.images import read_image, write_image
 
 
@@ -63,3 +66,13 @@ def test_bad_folders(cli, tmp_path, photos, save_pictures):
     assert "3.png is 40×9" in cli("deshadow", folder, "-o", out).refusal
     assert "is a file" in cli("deshadow", folder / "1.png", "-o", out).refusal
     assert not out.exists()
+
+
+def test_advice_on_stopping_short_can_be_followed(
+    cli, tmp_path, photos, save_pictures, monkeypatch
+):
+    monkeypatch.setattr("corutv.vision._shadows.rpca", partial(corutv.rpca, max_iter=2))
+    outcome = cli("deshadow", save_pictures(tmp_path / "in", photos), "-o", tmp_path, "--quiet")
+    [warning] = outcome.err.splitlines()
+    assert "did not converge in 2 iterations" in warning
+    assert "max_iter" not in warning

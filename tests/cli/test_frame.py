@@ -64,7 +64,36 @@ def earlier(tmp_path):
 def test_version_and_help(cli):
     assert cli("--version").out == f"corutv {corutv.__version__}\n"
     assert all(name in cli("--help").out for name in ["background", "deshadow", "image", "demo"])
-    assert cli("nonsense").status == cli("image").status == 2
+    bare = cli()
+    assert "Commands:\n" in bare.out + bare.err
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("nonsense", "nonsense"),
+        ("image", "`corutv image --help`"),
+        ("image a.png --rank 2", "--output"),
+        ("image a.png -o out --rank two", "--rank"),
+        ("image a.png -o out --rnak 2", "--rnak"),
+        ("image a.png -o", "-o"),
+        ("factor a.csv -o out --method qr", "--method"),
+    ],
+)
+def test_the_parser_objects_in_one_line(cli, line, cause):
+    outcome = cli(*line.split())
+    assert cause in outcome.refusal
+    assert outcome.err.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["demo", "rpca a", "factor a --rank 1", "image a --rank 1", "background a", "deshadow a"],
+)
+def test_an_empty_output_is_refused(cli, tmp_path, monkeypatch, line):
+    monkeypatch.chdir(tmp_path)
+    assert "-o is empty" in cli(*line.split(), "-o", "").refusal
+    assert not list(tmp_path.iterdir())
 
 
 def test_help_imports_nothing_heavy():
@@ -95,6 +124,14 @@ def test_a_clash_is_refused_before_any_work(earlier, contents):
     with pytest.raises(ValueError, match=r"a\.txt \(and 4 more\) already exists: add --force"):
         write(earlier, during=fail(AssertionError("work began")))
     assert contents(earlier) == before
+
+
+def test_the_refusal_tells_what_a_folder_would_lose(earlier):
+    with pytest.raises(ValueError, match=r"deletes the files in it .*\(2 in parts/\)"):
+        write(earlier)
+    write(earlier, force=True)
+    with pytest.raises(ValueError, match=r"with -o$"):
+        write(earlier)
 
 
 def test_a_clash_that_arises_during_the_work(tmp_path, contents):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from PIL import Image
 
 import corutv
 
@@ -56,3 +57,36 @@ def test_an_exact_copy_has_no_psnr(cli, tmp_path, save_pictures, shape):
 def test_bad_targets(cli, tmp_path, file, flags, message):
     assert message in cli("image", file, *flags, "-o", tmp_path / "out").refusal
     assert list(tmp_path.iterdir()) == [file]
+
+
+@pytest.mark.parametrize(
+    ("dtype", "white", "top"),
+    [("u2", 4095, 65535), ("u2", 1023, 65535), ("f4", 255, 255), ("i4", 255, 255)],
+)
+def test_white_is_inferred(cli, tmp_path, photo, load_picture, dtype, white, top):
+    levels = np.rint(photo[..., 0] * (white / 255))
+    Image.fromarray(levels.astype(dtype)).save(file := tmp_path / "a.tif")
+    outcome = cli("image", file, "--rank", 3, "-o", tmp_path, "--json")
+    assert f"note: took {white} as white" in outcome.err
+    written = load_picture(tmp_path / "reconstruction.png")
+    assert np.iinfo(written.dtype).max == top
+    psnr = -10 * np.log10(np.mean((written / top - levels / white) ** 2))
+    assert psnr > 25
+    assert outcome.json["psnr"] == pytest.approx(psnr, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("value", "level"), [(np.float32(0.01), 655), (np.uint16(20000), 20000), (np.uint8(9), 9)]
+)
+def test_a_known_white_stays(cli, tmp_path, load_picture, value, level):
+    Image.fromarray(np.full((8, 8), value)).save(file := tmp_path / "a.tif")
+    assert "as white" not in cli("image", file, "--rank", 1, "-o", tmp_path).err
+    assert_array_equal(load_picture(tmp_path / "reconstruction.png"), level)
+
+
+def test_results_made_stale_by_force_are_named(cli, tmp_path, photo, file):
+    np.savetxt(table := tmp_path / "a.txt", photo[..., 0])
+    flags = ["--rank", 2, "-o", tmp_path / "out", "--force", "--quiet", "--no-report"]
+    assert [cli("factor", table, *flags).err for _ in range(2)] == ["", ""]
+    assert "still holds scores.csv and loadings.csv" in cli("image", file, *flags).err
+    assert "still holds reconstruction.png" in cli("factor", table, *flags).err

@@ -1,8 +1,11 @@
 import csv
+from functools import partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
+import corutv
 
 _rng = np.random.default_rng(0)
 L = _rng.normal(size=(80, 2)) @ _rng.normal(size=(2, 40))
@@ -78,6 +81,25 @@ def test_noise_stays_out_of_the_outliers(rpca, tmp_path, noise):
     assert summary["rank"] == 2
     assert 3 <= summary["outliers"] <= 6
     assert "--noise auto" in rpca(path, "--force").err
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"), [([], "with --noise auto"), (["--noise", "auto"], "without --noise")]
+)
+def test_advice_on_stopping_short_can_be_followed(rpca, tmp_path, monkeypatch, flags, advice):
+    monkeypatch.setattr("corutv._robust.rpca", partial(corutv.rpca, max_iter=2))
+    np.save(path := tmp_path / "a.npy", L + S)
+    outcome = rpca(path, *flags, "--json", "--quiet")
+    assert outcome.json["converged"] is False
+    [warning] = outcome.err.splitlines()
+    assert all(words in warning for words in ["warning: ", "different units", advice])
+    assert "max_iter" not in warning
+
+
+def test_a_labelled_row_of_empty_cells_is_skipped_with_a_note(rpca, tmp_path, out):
+    (path := tmp_path / "a.csv").write_text("n,a,b\nx,1,2\ny,,\nz,3,6\n")
+    assert "Skipped 1 line without data, from line 3 ('y')" in rpca(path).err
+    assert [row[0] for row in rows_of(out / "low_rank.csv")] == ["n", "x", "z"]
 
 
 def test_a_long_list_keeps_the_largest(rpca, tmp_path, out, monkeypatch):

@@ -6,6 +6,7 @@ Commands import NumPy and everything heavier inside their functions, so that `--
 
 import atexit
 import gc
+import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated
 
@@ -16,7 +17,7 @@ from corutv._cli.background import background
 from corutv._cli.demo import demo
 from corutv._cli.deshadow import deshadow
 from corutv._cli.factor import factor
-from corutv._cli.failures import guarded
+from corutv._cli.failures import UsageError, guarded, misused
 from corutv._cli.image import image
 from corutv._cli.rpca import rpca
 
@@ -69,7 +70,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
     try:
-        app(arguments, prog_name="corutv")
+        return int(app(arguments, prog_name="corutv", standalone_mode=False) or 0)
+    except UsageError as error:
+        return misused(error, bare=not (sys.argv[1:] if arguments is None else arguments))
     except SystemExit as stop:
         return int(stop.code or 0)
-    return 0

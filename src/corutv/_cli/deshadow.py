@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from corutv._cli import options
-from corutv._cli.run import Run
+from corutv._cli.run import Run, without_library_advice
 
 if TYPE_CHECKING:
     from corutv._cli.report import Html
@@ -55,10 +55,15 @@ def deshadow(
             run.warn(
                 f"{len(photos)} photos are few to tell shadows from shading: 20 or more do better"
             )
-        with run.step("Removing shadows") as step:
+        with run.step("Removing shadows") as step, without_library_advice():
             from corutv.vision import remove_shadows
 
             result = remove_shadows(photos, callback=step.iteration, rng=seed)
+        if not result.converged:
+            run.warn(
+                f"the model did not converge in {result.n_iter} iterations (residual "
+                f"{result.residual:.3g}): check that the photos are aligned and of one subject"
+            )
         shadows = _around_grey(result)
         for kind, images in zip(_FOLDERS, (result.clean, shadows), strict=True):
             for name, image in zip(names, images, strict=True):

@@ -80,6 +80,7 @@ def factor(
                 rng=seed,
             )
         factors.save(run.path("factors.npz"))
+        run.warn_of_stale(["reconstruction.png"], "factors.npz")
         parts = _components(factors, method)
         if matrix.labels is not None:
             _write_tables(run, matrix, parts)

@@ -13,6 +13,9 @@ from corutv._cli.signals import Stopped, stoppable
 _BAD_INPUT = 2
 _SIGNALLED = 128
 
+# Typer does not export this class, which is Click's in some versions and its own in others.
+UsageError: Any = typer.BadParameter.__base__
+
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """Wrap a command so that bad input and interruptions end without a traceback."""
@@ -30,6 +33,16 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(_BAD_INPUT) from None
 
     return run
+
+
+def misused(error: Any, bare: bool) -> int:
+    """Report the parser's objection, or the help for a `bare` call. Return the exit status."""
+    if bare:
+        error.show()
+    else:
+        command = error.ctx.command_path if error.ctx else "corutv"
+        say(f"error: {error.format_message().removesuffix('.')} (see `{command} --help`)")
+    return _BAD_INPUT
 
 
 def _describe(error: Exception) -> str:

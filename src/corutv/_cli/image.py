@@ -41,7 +41,7 @@ def image(
     ) as run:
         from corutv._files.pictures.images import read_image, write_image
 
-        original = read_image(file, run.note)
+        original = read_image(file, run.note, infer_white=True)
 
         from corutv.vision import approximate_image
 
@@ -49,6 +49,7 @@ def image(
             result = approximate_image(original, rank, tol=tol, callback=step.iteration, rng=seed)
         write_image(run.path("reconstruction.png"), result)
         result.factors.save(run.path("factors.npz"))
+        run.warn_of_stale(["scores.csv", "loadings.csv"], "factors.npz")
         sizes = {
             file.name: file.stat().st_size,
             "its pixels, uncompressed": original.nbytes,

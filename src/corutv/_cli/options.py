@@ -1,14 +1,24 @@
 """The options that commands share. Typer passes them on to `Run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-Output = Annotated[
-    Path,
-    typer.Option("-o", "--output", metavar="DIR", help="Folder for the results; made if need be."),
-]
+
+def output_option(description: str) -> Any:
+    """Return the option -o."""
+    return typer.Option("-o", "--output", metavar="DIR", parser=_folder, help=description)
+
+
+def _folder(name: str) -> Path:
+    # An unset shell variable gives "", which Path would take for the current folder.
+    if name == "":
+        raise typer.BadParameter("-o is empty: name a folder, or give . for the current one")
+    return Path(name)
+
+
+Output = Annotated[Path, output_option("Folder for the results; made if need be.")]
 Seed = Annotated[
     int,
     typer.Option("--seed", min=0, metavar="N", help="Seed of the random numbers."),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from corutv._cli import options, reading
-from corutv._cli.run import Run
+from corutv._cli.run import Run, without_library_advice
 
 if TYPE_CHECKING:
     from corutv._cli.outliers import Outliers
@@ -63,8 +63,14 @@ def rpca(
 
         from corutv._robust import rpca as split
 
-        with run.step("Splitting") as step:
+        with run.step("Splitting") as step, without_library_advice():
             result = split(matrix.values, noise=level, callback=step.iteration, rng=seed)
+        if not result.converged:
+            run.warn(
+                f"the split did not converge in {result.n_iter} iterations (residual "
+                f"{result.residual:.3g}): if the columns are in different units, scale them to "
+                f"one size; or try {'without --noise' if level else 'with --noise auto'}"
+            )
         with run.step("Writing"):
             _write_parts(run, matrix, result)
             outliers = Outliers(matrix, result.low_rank, result.sparse)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 from corutv._cli import console
 from corutv._cli.signals import uninterrupted
 from corutv._cli.staging import Staging
+from corutv._reporting import ConvergenceWarning
 
 if TYPE_CHECKING:
     from corutv._cli.report import Html
@@ -97,6 +98,16 @@ class Run:
             self._warnings.append(message)
             console.say(f"warning: {message}")
 
+    def warn_of_stale(self, names: Iterable[str], replaced: str) -> None:
+        """Warn of another command's results that go with a file that this run replaces."""
+        folder = self._staging.folder
+        stale = [name for name in names if (folder / name).exists()]
+        if stale and (folder / replaced).exists():
+            self.warn(
+                f"{folder} still holds {' and '.join(stale)} from an earlier run, which the new "
+                f"{replaced} does not match"
+            )
+
     def step(self, title: str, total: int | None = None) -> AbstractContextManager[console.Step]:
         """Show the progress of one stage, of about `total` items if that is known."""
         return console.step(title, total, self._quiet)
@@ -130,6 +141,14 @@ class Run:
             console.say(f"Wrote {', '.join(names)} to {self._staging.folder}", sys.stdout)
             if advice:
                 console.say(advice, sys.stdout)
+
+
+def without_library_advice() -> AbstractContextManager[None]:
+    """Hold back a `ConvergenceWarning`, which names arguments that have no flags.
+
+    The command must then look at `converged`, and warn in its own terms.
+    """
+    return warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
 
 
 def _is_report(path: Path) -> bool:

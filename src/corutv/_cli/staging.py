@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -94,9 +95,19 @@ class Staging:
             others = f" (and {len(found) - 1} more)" if found[1:] else ""
             raise ValueError(
                 f"{found[0]}{others} already exists: add --force to replace earlier results, "
-                "or choose another folder with -o"
+                f"or choose another folder with -o{self._losses(found)}"
             )
         return found
+
+    def _losses(self, found: list[Path]) -> str:
+        """Say what replacing would delete from folders of results."""
+        paths = [path.relative_to(self.folder).parts for path in found]
+        counts = Counter(parts[0] for parts in paths if parts[1:])
+        listing = ", ".join(f"{count:,} in {name}/" for name, count in counts.items())
+        return listing and (
+            f". Replacing a folder of results deletes the files in it that are named like results "
+            f"({listing}), even those that this run does not write again"
+        )
 
 
 def _merge(source: Path, target: Path) -> Iterator[tuple[Path, Path]]:

@@ -12,9 +12,7 @@ from corutv._cli.run import Run
 
 def demo(
     context: typer.Context,
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="DIR", help="Folder for the tour.")
-    ] = Path("corutv-demo"),
+    output: Annotated[Path, options.output_option("Folder for the tour.")] = Path("corutv-demo"),
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
     force: options.Force = False,

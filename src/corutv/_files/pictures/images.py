@@ -10,7 +10,7 @@ from PIL import ExifTags, Image, ImageFile, ImageOps, UnidentifiedImageError
 
 from corutv._files.pictures import deep_colour
 from corutv._files.pictures.checks import MOST_IMAGE_PIXELS, Note, check_file, check_size
-from corutv._files.pictures.pixels import on_white, to_bytes, turned
+from corutv._files.pictures.pixels import in_full_range, on_white, to_bytes, turned
 from corutv._typing import Array
 
 _SUFFIXES_OF = {
@@ -52,12 +52,16 @@ def open_image(path: Path, most_pixels: int = MOST_IMAGE_PIXELS) -> Iterator[Ima
             yield image
 
 
-def read_image(path: Path, note: Note) -> Array:
-    """Return an image's pixels, as uint8 or uint16."""
+def read_image(path: Path, note: Note, *, infer_white: bool = False) -> Array:
+    """Return an image's pixels, as uint8 or uint16, and if asked scaled to the white they imply."""
     with open_image(path) as image:
         if image.format != "MPO" and getattr(image, "is_animated", False):
             note("took the first of the several pictures in a file")
-        return decode(image, path, note)
+        pixels = decode(image, path, note)
+        # The white of fractions is 1, however dark they are.
+        if not infer_white or (image.mode == "F" and np.asarray(image).max() <= 1):
+            return pixels
+    return in_full_range(pixels, note)
 
 
 def decode(image: ImageFile.ImageFile, path: Path, note: Note) -> Array:

@@ -43,6 +43,18 @@ def to_bytes(pixels: Array, white: float) -> Array:
     return np.rint(pixels * np.float32(255 / white)).clip(0, 255).astype(np.uint8)
 
 
+def in_full_range(pixels: Array, note: Note) -> Array:
+    """Return pixels whose white is the top of their type's range. No two shades are merged."""
+    white = white_level(pixels.max())
+    if white == np.iinfo(pixels.dtype).max:
+        return pixels
+    if white == 255:
+        note("took 255 as white, since no value is higher: the results have 8 bits")
+        return pixels.astype(np.uint8)
+    note(f"took {white} as white, since no value is higher: the results are scaled to 0–65535")
+    return np.rint(pixels * np.float32(65535 / white)).astype(np.uint16)
+
+
 def as_bytes(frames: Iterable[Array], peak: float, note: Note) -> Iterator[Array]:
     """Yield 8-bit frames. Deeper ones all get the one scale that suits their estimated `peak`."""
     white = white_level(peak)

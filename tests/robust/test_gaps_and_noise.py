@@ -78,3 +78,37 @@ def test_the_estimate_does_not_run_away_without_a_gap():
     result = corutv.rpca(M, noise="auto", rng=0)
     assert result.converged
     assert result.rank < 40
+
+
+@pytest.mark.parametrize("pattern", ["band", "60%", "70%"])
+def test_many_gaps_end_no_higher_than_the_true_objective(pattern):
+    M, L, _ = corrupted((300, 120), 4, 0.05 * (pattern == "60%"), 20)
+    rows, columns = np.indices(M.shape)
+    draws = np.random.default_rng(1).random(M.shape)
+    gaps = {"band": abs(rows / 2.5 - columns) > 35, "60%": draws < 0.6, "70%": draws < 0.7}[pattern]
+
+    def objective(low):
+        return np.linalg.norm(low, "nuc") + abs(M - low)[~gaps].sum() / np.sqrt(300)
+
+    result = corutv.rpca(np.where(gaps, np.nan, M), rng=0)
+    assert objective(result.low_rank) <= 1.001 * objective(L)
+
+
+def test_dead_channels_do_not_drag_the_noise_estimate_down():
+    M = corrupted((300, 120), 4, 0.05, 20)[0] + np.random.default_rng(1).normal(0, 0.1, (300, 120))
+    M[:, :70] = 0
+    result = corutv.rpca(M, noise="auto", rng=0)
+    assert (result.rank, result.noise) == (4, pytest.approx(0.1, rel=0.05))
+
+
+@pytest.mark.parametrize("noise", ["auto", 0.1])
+@pytest.mark.parametrize("columns", [8, 20])
+def test_a_narrow_table_with_a_few_spikes(columns, noise):
+    _, L, S = corrupted((500, columns), 2, 0.001, 60)
+    L = 50 + 10 * L
+    result = corutv.rpca(
+        L + S + np.random.default_rng(1).normal(0, 0.1, L.shape), noise=noise, rng=0
+    )
+    assert result.rank == 3
+    assert abs(result.low_rank - L).max() < 1
+    np.testing.assert_array_equal(abs(result.sparse) > 1, S != 0)

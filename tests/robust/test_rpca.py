@@ -160,3 +160,26 @@ def test_stopping_short_warns():
 def test_bad_arguments_are_named(M, arguments, kind, message):
     with pytest.raises(kind, match=message):
         corutv.rpca(M, **arguments)
+
+
+@pytest.mark.parametrize("dtype", "fd")
+def test_a_fill_value_is_one_more_outlier(dtype):
+    M, L, _ = corrupted((120, 80), 3, 0.05, 20)
+    M[3, 4] = 9.97e36
+    result = corutv.rpca(M.astype(dtype), rng=0)
+    assert relative_error(result.low_rank, L) < 1e-4
+    assert result.sparse[3, 4] == pytest.approx(9.97e36)
+    assert result.residual < 1e-35
+
+
+def test_huge_entries_that_are_low_rank_are_not_clipped():
+    M = corrupted((120, 80), 2, 0, 0)[0]
+    M[:60, :40] += 1e8
+    assert relative_error(corutv.rpca(M, rng=0).low_rank, M) < 1e-5
+
+
+def test_a_large_offset_does_not_hide_the_signal():
+    M, L, S = corrupted((300, 120), 4, 0.05, 20)
+    result = corutv.rpca(M + 1e6, rng=0)
+    assert relative_error(result.low_rank - 1e6, L) < 1e-3
+    np.testing.assert_array_equal(abs(result.sparse) > 0.1, S != 0)

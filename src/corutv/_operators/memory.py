@@ -4,8 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from corutv._kernels import run_parallel, split_range
 from corutv._kernels.adjustment import Adjustment
 from corutv._operators import dense, sparse
@@ -14,7 +12,7 @@ from corutv._operators.dense import BlasBlock, KernelBlock, dense_block
 from corutv._operators.operator import Costs, Operator, Value, dense_costs
 from corutv._operators.projection import Projection, Request
 from corutv._operators.sparse import SparseBlock, compressed
-from corutv._operators.thin import double
+from corutv._operators.thin import double, scattered
 from corutv._typing import Array
 
 _SLAB_ENTRIES = 1 << 21  # About what the last-level cache keeps between two products.
@@ -117,6 +115,4 @@ class MemoryOperator(Operator):
         block = self.block
         if not isinstance(block, BlasBlock) or not self.converts_down or 4 * rows > self.shape[0]:
             return None
-        # Multiples of the golden ratio spread evenly, and fall in step with no period of the data.
-        chosen = (np.arange(1, rows + 1) * (5**0.5 - 1) / 2 % 1 * self.shape[0]).astype(int)
-        return block.chunk(chosen, double(self.dtype))
+        return block.chunk(scattered(rows, self.shape[0]), double(self.dtype))

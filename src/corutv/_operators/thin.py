@@ -45,6 +45,13 @@ def gaussian(rng: np.random.Generator, shape: tuple[int, int], dtype: Any) -> Ar
     return rng.standard_normal(shape).astype(dtype, copy=False)
 
 
+def scattered(count: int, length: int) -> Array:
+    """Indices below `length` that spread evenly and fall in step with no period of the data."""
+    if count >= length:
+        return np.arange(length)
+    return (np.arange(1, count + 1) * (5**0.5 - 1) / 2 % 1 * length).astype(int)
+
+
 def row_shares(rows: int, flops_per_row: int) -> list[slice]:
     """Rows for each thread that has enough to do."""
     return split_range(rows, multiple=16, least=_FLOPS_PER_THREAD // max(flops_per_row, 1))

@@ -20,6 +20,8 @@ def finish(solver: Solver, converged: bool) -> tuple[Array, Array, SVD, float]:
 
     problem, state = solver.problem, solver.state
     observed, columns = problem.matrix, problem.matrix.shape[1]
+    # An entry this small is within what `tol` leaves unexplained, even if every entry were so.
+    least = min(solver.goal(), solver.settings.tol * solver.low.norm) / 4 / problem.observed**0.5
     support = np.empty(observed.shape, bool)
     bound = state.dtype.type(state.bound)
 
@@ -31,8 +33,6 @@ def finish(solver: Solver, converged: bool) -> tuple[Array, Array, SVD, float]:
     U, values, V = _singular_triplets(solver.low, observed.dtype)
     del solver.low
     low_rank, right = np.empty_like(observed), (V * values).T.astype(observed.dtype, order="C")
-    # An entry this small is within what `tol` leaves unexplained, even if every entry were so.
-    least = solver.settings.tol * math.sqrt(values @ values / problem.observed) / 4
 
     def fill(share: slice) -> float:
         energy = 0.0

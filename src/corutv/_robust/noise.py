@@ -10,9 +10,11 @@ import math
 import numpy as np
 
 from corutv._robust.alm import run_alm
+from corutv._robust.result import RPCA
 from corutv._robust.solver import Solver
 from corutv._robust.state import Update
 from corutv._robust.threshold import cut
+from corutv._typing import Array
 
 _MEDIAN_OF_NORMAL = 0.6745  # The median of |x| for a standard normal x.
 _LARGEST_SHARE = 0.15
@@ -79,9 +81,8 @@ def split_noisy(
     if run_alm(solver, reached_noise):
         # The split is exact within `tol`. That is the answer unless S has swallowed the noise.
         noise.update()
-        if (
-            noise.sigma * math.sqrt(solver.problem.observed)
-            < solver.settings.tol * solver.problem.norm
+        if noise.sigma * math.sqrt(solver.problem.observed) <= max(
+            solver.goal(), 4 * solver.rounding()
         ):
             return True, noise.sigma
     settled = _refit(solver, noise, huber=True) and _refit(solver, noise, huber=False)
@@ -92,12 +93,12 @@ def _refit(solver: Solver, noise: _Noise, huber: bool) -> bool:
     """Alternate a gradient step on the entries with a hard threshold of the singular values."""
     from corutv._kernels.split import refit_update
 
-    problem, tol = solver.problem, solver.settings.tol
+    problem = solver.problem
     step = min(problem.matrix.size / problem.observed, _LONGEST_STEP)
     drift, rank = math.inf, -1
     while not solver.exhausted:
         # Errors below this are beyond `tol` or the precision, and are not told from noise.
-        finest, root = tol * solver.low.norm / 4, math.sqrt(problem.observed)
+        finest, root = solver.goal() / 4, math.sqrt(problem.observed)
         least = max(finest, 4 * solver.rounding()) / root
         noise.sigma = max(noise.sigma, least)
         bound = noise.sigma * (_HUBER_BOUND if huber else noise.outlying)
@@ -109,9 +110,8 @@ def _refit(solver: Solver, noise: _Noise, huber: bool) -> bool:
             return True
         if solver.exhausted:
             break
-        if (
-            huber or drift >= 0.002
-        ):  # Then it is held, so that entries at the bound stop flickering.
+        # A settled estimate is held, so that entries at the bound stop flickering.
+        if huber or drift >= 0.002:
             before = noise.sigma
             noise.update()
             drift = abs(max(noise.sigma, least) - before) / (before or 1)
@@ -120,3 +120,18 @@ def _refit(solver: Solver, noise: _Noise, huber: bool) -> bool:
         rank = solver.low.rank
         solver.threshold(cut, level)
     return False
+
+
+def description_length(M: Array, result: RPCA) -> float:
+    """About how many nats it takes to write M down as this split. Less is better.
+
+    Free numbers of L and outliers cost the range of M over the noise; outliers also their places.
+    """
+    seen = ~np.isnan(M)
+    entries, outliers = int(seen.sum()), int(np.count_nonzero(result.sparse))
+    free = min(result.rank * (sum(M.shape) - result.rank) + outliers, entries)
+    rest = (M - result.low_rank - result.sparse)[seen].astype(float)
+    extent = float(np.ptp(M[seen])) or 1.0
+    sigma = max(math.sqrt(rest @ rest / max(entries - free, 1)), 1e-6 * extent)
+    places = outliers * math.log(entries / max(outliers, 1))
+    return (entries - free) * math.log(4 * sigma) + free * math.log(extent) + places

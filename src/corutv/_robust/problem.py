@@ -10,10 +10,11 @@ from corutv._kernels import run_parallel, split_range
 from corutv._operators.arrays import as_matrix, is_sparse
 from corutv._operators.block import floating
 from corutv._operators.operator import power_of_two_scale
-from corutv._operators.thin import squared_norm
+from corutv._operators.thin import scattered, squared_norm
 from corutv._typing import Array
 
 _BLOCK_ENTRIES = 1 << 16
+_SAMPLE_ROWS, _SAMPLE_ENTRIES = 32, 1 << 15
 _LEAST_BLOCK_ROWS = 256  # BLAS packs the thin factor anew for every block.
 
 
@@ -39,12 +40,14 @@ class Problem:
     scale: float
     largest: float
     norm: float
+    spread: float  # About the norm that is left without the means of the rows and columns.
+    typical: float  # About the median size of a non-zero entry, before scaling.
     observed: int
     most_observed: tuple[int, int]  # In any row, and in any column.
 
 
-def prepare(M: Any) -> Problem:
-    """Check M and copy it."""
+def real_matrix(M: Any) -> Array:
+    """M as a real array, with NaN where it is missing."""
     if is_sparse(M):
         raise TypeError(
             "M is a sparse matrix, but L is dense and as large as M: pass M.toarray() if the "
@@ -53,6 +56,11 @@ def prepare(M: Any) -> Problem:
     source = as_matrix(M, "M")
     if source.dtype.kind == "c":
         raise TypeError(f"M must be real, got dtype {source.dtype}: split its parts separately")
+    return source
+
+
+def prepare(source: Array) -> Problem:
+    """Copy M and check its entries."""
     transposed = source.shape[0] < source.shape[1]
     source = source.T if transposed else source
     matrix = np.empty(source.shape, floating(source.dtype))
@@ -67,14 +75,17 @@ def prepare(M: Any) -> Problem:
         return largest, energy
 
     with np.errstate(all="ignore"):
-        sizes, energies = zip(*run_parallel(copy, thread_shares(matrix.shape)), strict=True)
-    largest, energy, original = max(sizes), sum(energies), matrix.T if transposed else matrix
+        peaks, energies = zip(*run_parallel(copy, thread_shares(matrix.shape)), strict=True)
+    largest, energy, original = max(peaks), sum(energies), matrix.T if transposed else matrix
     if math.isinf(largest):
         row, column = np.argwhere(np.isinf(original))[0]
         raise ValueError(
             f"M contains infinity at row {row}, column {column}: replace it with a finite number, "
             "or with NaN if it is missing"
         )
+    sample = matrix[scattered(max(_SAMPLE_ROWS, _SAMPLE_ENTRIES // columns), rows)].astype(float)
+    nonzero = abs(sample[abs(sample) > 0])
+    typical = float(np.median(nonzero)) if nonzero.size else largest
     # Within this range, sums of squares are safe in float32.
     scale = 1.0 if 2**-10 < largest < 2**20 else power_of_two_scale(largest)
     if scale != 1:
@@ -86,8 +97,18 @@ def prepare(M: Any) -> Problem:
     if math.isnan(energy) or scale != 1:
         blocks = row_blocks(slice(0, rows), columns)
         energy = sum(squared_norm(without_gaps(matrix[block])) for block in blocks)
-    norm = math.sqrt(energy)
-    return Problem(matrix, transposed, scale, largest * scale, norm, observed, most_observed)
+    sizes = largest * scale, math.sqrt(energy), _spread(sample * scale) * observed**0.5, typical
+    return Problem(matrix, transposed, scale, *sizes, observed, most_observed)
+
+
+def _spread(sample: Array) -> float:
+    """The root mean square of a matrix less its column means and then its row means."""
+    seen = ~np.isnan(sample)
+    rest = np.where(seen, sample, 0)
+    for axis in (0, 1):
+        counts = np.maximum(seen.sum(axis, keepdims=True), 1)
+        rest -= seen * (rest.sum(axis, keepdims=True) / counts)
+    return math.sqrt(squared_norm(rest) / seen.sum())
 
 
 def without_gaps(block: Array) -> Array:

@@ -1,5 +1,6 @@
 """What the stages of robust PCA share: the working matrices, the subspace and the last L."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -19,6 +20,7 @@ from corutv._typing import Array
 Rule: TypeAlias = Callable[[Compressed, float, int], LowRank]
 
 _SINGLE_PRECISION_ENTRIES = 1 << 18
+_OUTLIER_EXCESS, _OFFSET_EXCESS = 5, 20
 
 
 @dataclass
@@ -107,6 +109,12 @@ class Solver:
             residual = totals.residual**0.5 / self.problem.norm
             self.settings.callback(Progress(self.iterations, self.low.rank, residual))
         return totals
+
+    def goal(self) -> float:
+        """The residual to reach: tol·‖M‖, or less where outliers or an offset make up ‖M‖."""
+        problem = self.problem
+        signal = min(_OUTLIER_EXCESS * self.low.norm, _OFFSET_EXCESS * problem.spread or math.inf)
+        return self.settings.tol * min(problem.norm, signal)
 
     def rounding(self) -> float:
         """The norm below which a change of L is lost in the working precision."""

@@ -58,6 +58,12 @@ class State:
         size = self.target.size
         whole = size <= 4 * _SAMPLE_SIZE
         self._sampled = np.arange(size) if whole else np.sort(rng.integers(size, size=_SAMPLE_SIZE))
+        # Dead channels and masked pixels have no noise, and would drag the estimate to zero.
+        matrix = self.problem.matrix
+        rows, columns = np.divmod(self._sampled, matrix.shape[1])
+        varies = [np.fmax.reduce(matrix, axis) > np.fmin.reduce(matrix, axis) for axis in (1, 0)]
+        alive = varies[0][rows] & varies[1][columns]
+        self._sampled = self._sampled[alive] if alive.any() else self._sampled
         self.sample = np.empty(len(self._sampled))
 
     def for_each_block(self, visit: Callable[[slice], Array | None]) -> Array:

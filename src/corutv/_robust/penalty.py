@@ -1,0 +1,63 @@
+"""When the penalty μ of the ALM loop grows.
+
+If μ grows at every step, M − L − S vanishes whether or not L has arrived: the iterates freeze. So μ
+waits while the dual residual is stuck far above the primal one and the rank has settled. Waiting
+gains nothing once L and S have nearly as many free numbers as M has entries, as on noisy data,
+since there is then no exact split to arrive at.
+
+Gaps are filled at a pace set by 1/μ, and freezing them leaves errors as large as the entries. With
+gaps, μ therefore waits for a large dual residual whatever the rank does.
+"""
+
+import math
+
+from corutv._robust.solver import Solver
+from corutv._robust.state import Totals
+
+_GROWTH = 1.5
+_HEALTHY_RATE = 0.75  # A dual residual that shrinks faster than this needs no help.
+_IMBALANCE, _IMBALANCE_WITH_GAPS = 5, 2
+_SETTLED_GROWTH = 1.08  # Of the rank, in one iteration.
+_SATURATED, _LEAN = 0.85, 0.2
+_UNFILLED, _UNFILLED_IF_SATURATED = 0.03, 0.1  # Relative dual residuals.
+_LONGEST_HOLD = 20
+
+
+class Penalty:
+    """Follows the residuals from sweep to sweep."""
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+        self.saturated = False
+        self._gaps = solver.problem.observed < solver.problem.matrix.size
+        self._rank = self._held = 0
+        self._dual = math.inf
+        self._lagging = False
+
+    @property
+    def creeping(self) -> bool:
+        """Whether a few rows of L are still on their way, too few to show in the residual."""
+        return self._lagging and self._held >= 3 and self._dual > 100 * self.solver.settings.tol
+
+    def growth(self) -> float:
+        """The factor for the next μ, given the L just found."""
+        rank = self.solver.low.rank
+        settled = rank <= _SETTLED_GROWTH * self._rank and not self.saturated
+        unfilled = _UNFILLED_IF_SATURATED if self.saturated else _UNFILLED
+        worthwhile = settled or (self._gaps and self._dual > unfilled)
+        convex = rank < self.solver.settings.max_rank
+        hold = self._lagging and worthwhile and convex and self._held < _LONGEST_HOLD
+        self._rank, self._held = rank, self._held + 1 if hold else 0
+        return 1.0 if hold else _GROWTH
+
+    def observe(self, totals: Totals) -> None:
+        """Compare the residuals of the last sweep, each relative to its own scale."""
+        solver = self.solver
+        before, self._dual = self._dual, math.sqrt(totals.change / (totals.multiplier or 1))
+        imbalance = _IMBALANCE_WITH_GAPS if self._gaps else _IMBALANCE
+        ahead = self._dual * solver.low.norm > imbalance * math.sqrt(totals.residual)
+        self._lagging = ahead and self._dual > _HEALTHY_RATE * before
+        observed = solver.problem.observed
+        # Unfilled gaps crowd S too, but leave L lean.
+        lean = self._gaps and solver.freedom < _LEAN * observed
+        self.saturated = solver.freedom + totals.outliers > _SATURATED * observed and not lean

@@ -18,6 +18,8 @@ Parsed: TypeAlias = tuple[Array, dict[int, list[Cell]]]
 _FEWEST_ARROW_LINES = 200
 # NaN in a spelling that gives itself away if it lands in a label.
 _GAP = "nAn"
+# Asked for an integer, older NumPy reads 1.5 as 1, and NaN as some number, instead of refusing.
+_LOADTXT_TRUNCATES = np.lib.NumpyVersion(np.__version__) < "2.3.0"
 
 
 def parse_block(
@@ -67,6 +69,8 @@ def _mark_gaps(text: str, delimiter: str, words: Iterable[Cell]) -> str:
 
 def _with_numpy(text: str, delimiter: str, layout: Layout, notation: Notation) -> tuple[Array, Any]:
     numeric, number = set(layout.numeric), _number_type(text, notation)
+    if number is np.int64 and _LOADTXT_TRUNCATES:
+        raise ValueError("this NumPy cannot tell whether the numbers are whole")
     text = _mark_gaps(text, delimiter, notation.missing)
     if swap := notation.decimal == ",":
         text, delimiter = text.translate(SWAP_MARKS), delimiter.translate(SWAP_MARKS)

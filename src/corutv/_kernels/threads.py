@@ -24,7 +24,8 @@ class _Shared:
 
     def __init__(self) -> None:
         self.hold, self.thread_hold = blas.Hold(), blas.ThreadHold()
-        self.pool = ThreadPoolExecutor(_processor_count(), "corutv", initializer=_start_worker)
+        workers = max(1, _processor_count() - 1)  # The caller takes a share itself.
+        self.pool = ThreadPoolExecutor(workers, "corutv", initializer=_start_worker)
 
 
 def _start_worker() -> None:

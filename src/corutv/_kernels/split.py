@@ -8,6 +8,7 @@ import numpy as np
 from corutv._kernels.jit import compiled
 from corutv._typing import Array
 
+_FAINT, _NEGLIGIBLE = 200, 0.005
 _RUN = 2048  # Sums run this far in the working precision, then continue in float64.
 
 
@@ -79,15 +80,24 @@ def refit_update(
 
 @compiled
 def keep_outliers(observed: Array, low: Array, support: Array, least: float) -> float:
-    """Overwrite M with S: M − L on the support, where above `least`. Returns ‖M − L − S‖²."""
-    total = 0.0
+    """Overwrite M with S: M − L on the support, where above `least`. Returns ‖M − L − S‖².
+
+    Entries a little above `least` are errors of L too, if they are so few that leaving them out
+    hardly adds to the residual.
+    """
+    residual = faint = 0.0
     for i in range(len(low)):
         excess = observed[i] - low[i]
         excess = excess if excess == excess else low.dtype.type(0)
         outlier = support[i] & (abs(excess) > least)
         observed[i] = excess if outlier else 0
-        total += 0.0 if outlier else np.float64(excess) ** 2
-    return total
+        residual += 0.0 if outlier else np.float64(excess) ** 2
+        faint += np.float64(excess) ** 2 if outlier & (abs(excess) <= _FAINT * least) else 0.0
+    if faint == 0 or faint > _NEGLIGIBLE * residual:
+        return residual
+    for i in range(len(low)):
+        observed[i] = observed[i] if abs(observed[i]) > _FAINT * least else 0
+    return residual + faint
 
 
 @compiled

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from corutv._kernels import dense, simd, sparse, split
+from corutv._kernels import dense, round_up, simd, sparse, split
 from corutv._kernels.adjustment import Adjustment
 from corutv._kernels.processor import REGISTER_BYTES
 
@@ -105,7 +105,7 @@ class TestGuardPages:
 
         def zeros(shape, dtype):
             size, page = int(np.prod(shape)) * np.dtype(dtype).itemsize, mmap.PAGESIZE
-            inside = simd.round_up(size, page)
+            inside = round_up(size, page)
             raw = np.frombuffer(mmap.mmap(-1, inside + 2 * page), np.uint8)
             assert protect(raw.ctypes.data, page, 0) == 0
             assert protect(raw.ctypes.data + page + inside, page, 0) == 0

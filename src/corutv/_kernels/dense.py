@@ -22,11 +22,11 @@ from corutv._kernels.simd import (
     at,
     lane_sum,
     load,
-    padded,
-    round_up,
     splat,
     store,
+    sweep_factors,
 )
+from corutv._kernels.sizes import round_up
 from corutv._kernels.threads import run_parallel, split_range
 from corutv._kernels.tile import LINE, tiles
 from corutv._typing import Array
@@ -210,13 +210,8 @@ def sweep(
     shifted = adjustment.changes
     row_shift = np.zeros(rows) if row_shift is None else np.array(row_shift, float)
     column_shift = np.zeros(columns) if column_shift is None else np.array(column_shift, float)
-    nothing = np.empty((0, width), dtype)
-    right = nothing if x is None else padded(x, padded_columns, width)
-    backward = fused or x is None
-    if x is None:
-        left = padded(thin, padded_rows, width)
-    else:
-        left = nothing if fused else aligned_zeros((padded_rows, width), dtype)
+    right, left = sweep_factors(x, y, fused, (padded_rows, padded_columns), width)
+    nothing, backward = np.empty((0, width), dtype), fused or x is None
 
     def sweep_share(share: slice) -> tuple[Array, float]:
         ring = aligned_zeros((2 * LINE, width), dtype) if fused else left

@@ -31,16 +31,21 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def padded(thin: Array, rows: int, width: int) -> Array:
+def _padded(thin: Array, rows: int, width: int) -> Array:
     """An aligned copy of `thin`, extended with zeros to this shape."""
     result = aligned_zeros((rows, width), thin.dtype)
     result[: thin.shape[0], : thin.shape[1]] = thin
     return result
 
 
-def round_up(value: int, multiple: int) -> int:
-    """The least multiple of `multiple` that is not below `value`."""
-    return -(-value // multiple) * multiple
+def sweep_factors(
+    x: Array | None, y: Array | None, fused: bool, shape: tuple[int, int], width: int
+) -> tuple[Array, Array]:
+    """X and Y, padded for a sweep of a matrix of this shape. One that is not stored is empty."""
+    if x is None:
+        assert y is not None
+        return np.empty((0, width), y.dtype), _padded(y, shape[0], width)
+    return _padded(x, shape[1], width), aligned_zeros((0 if fused else shape[0], width), x.dtype)
 
 
 def emit_splat(builder: Any, scalar: Any, lanes: int) -> Any:

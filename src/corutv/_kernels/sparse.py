@@ -15,12 +15,12 @@ from corutv._kernels.simd import (
     aligned_zeros,
     at,
     load,
-    padded,
     prefetch,
-    round_up,
     splat,
     store,
+    sweep_factors,
 )
+from corutv._kernels.sizes import round_up
 from corutv._kernels.threads import run_parallel, split_range
 from corutv._typing import Array
 
@@ -170,13 +170,8 @@ def sweep(
     dtype, count = thin.dtype, thin.shape[1]
     width = round_up(count, LANES)
     stored = _frozen(matrix.indptr), _frozen(matrix.indices), _frozen(matrix.data)
-    nothing = np.empty((0, width), dtype)
-    right = nothing if x is None else padded(x, columns, width)
-    backward = fused or x is None
-    if x is None:
-        left = padded(thin, rows, width)
-    else:
-        left = nothing if fused else aligned_zeros((rows, width), dtype)
+    right, left = sweep_factors(x, y, fused, matrix.shape, width)
+    nothing, backward = np.empty((0, width), dtype), fused or x is None
 
     def sweep_share(share: slice) -> Array:
         z = aligned_zeros((columns, width), dtype) if backward else nothing

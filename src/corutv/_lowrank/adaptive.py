@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corutv._kernels import round_up
 from corutv._lowrank import plan
 from corutv._lowrank.goal import Goal
 from corutv._lowrank.gram import gram_basis
@@ -68,7 +69,7 @@ def _search(
             break
         if basis.outcome is not Outcome.CROWDED:
             return basis
-        rank, width, price = basis.rank, min(4 * width, -(-basis.rank // 8) * 8), 2 * price
+        rank, width, price = basis.rank, min(4 * width, round_up(basis.rank, 8)), 2 * price
     operator.follow_memory(False)
     return gram_basis(operator, goal, dtype, spare)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corutv._kernels import round_up
 from corutv._lowrank import plan
 from corutv._lowrank.goal import Goal, estimate_errors
 from corutv._lowrank.lanczos import Lanczos, Ritz
@@ -39,7 +40,7 @@ class Basis(NamedTuple):
 
 def spare_columns(rank: int, spare: int | None) -> int:
     """How many columns the last pass carries; by default those that vectors would pad anyway."""
-    return -(-(rank + 2) // 8) * 8 if spare is None else rank + spare
+    return round_up(rank + 2, 8) if spare is None else rank + spare
 
 
 def least_error(values: Array, noise: Array, rank: int, rest: Residual) -> float:

@@ -48,6 +48,17 @@ def test_sixteen_bits_are_kept(cli, tmp_path, truth, photos):
     assert np.abs(read_image(tmp_path / "clean/0.tif", print) / 257 - truth[0]).max() < 3
 
 
+@pytest.mark.parametrize("white", [1, 255, 4095])
+def test_floats_share_one_white(cli, tmp_path, truth, photos, save_pictures, load_picture, white):
+    # By themselves, the first two would pass for fractions, or for fractions that overshoot.
+    light = np.r_[1 / 255, 0.05, np.ones(22)][:, None, None]
+    floats = np.float32(photos[..., 0] * light * (white / 255))
+    outcome = cli("deshadow", save_pictures(tmp_path / "in", floats, "{}.tif"), "-o", tmp_path)
+    assert (f"took {white} as the white" in outcome.err) == (white > 1)
+    clean = np.stack([load_picture(tmp_path / f"clean/{n}.tif") for n in range(1, 25)])
+    assert np.abs(clean / 257 - truth[..., 0] * light).max() < 3
+
+
 def test_force_replaces_the_earlier_photos_only(cli, tmp_path, photos, save_pictures):
     out = tmp_path / "out"
     cli("deshadow", save_pictures(tmp_path / "a", photos, "a{}.png"), "-o", out)

@@ -206,21 +206,17 @@ def test_nothing_is_unpickled(read, tmp_path, name):
     elif name == "a.npy":
         np.save(path, objects)
     else:
-        np.savez(path, data=objects, **({"format": "csr", "shape": (1, 1)} if "s" in name else {}))
+        sparse = {"format": "csr", "shape": (1, 1)} if name == "sparse.npz" else {}
+        np.savez(path, data=objects, **sparse)
     with pytest.raises(ValueError, match="pickled"):
         read(path)
     assert not (tmp_path / "sprung").exists()
 
 
-def test_sparse_indices_are_checked(read, tmp_path):
-    np.savez(
-        path := tmp_path / "a.npz",
-        format=b"csr",
-        shape=(1, 2),
-        data=[1.0],
-        indices=[99],
-        indptr=[0, 1],
-    )
+@pytest.mark.parametrize(("index", "pointers"), [(99, [0, 1, 1]), (0, [0, 99, 0])])
+def test_sparse_indices_are_checked(read, tmp_path, index, pointers):
+    parts = {"data": [1.0], "indices": [index], "indptr": pointers}
+    np.savez(path := tmp_path / "a.npz", format=b"csr", shape=(2, 2), **parts)
     with pytest.raises(ValueError, match="damaged"):
         read(path)
 

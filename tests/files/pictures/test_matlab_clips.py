@@ -50,3 +50,12 @@ def test_truncated(tmp_path, read_clip, kept, compressed):
     path.write_bytes(path.read_bytes()[:kept])
     with pytest.raises(ValueError, match="truncated"):
         read_clip(path)
+
+
+def test_damage_that_would_crash_scipy(tmp_path, read_clip):
+    savemat(path := tmp_path / "a.mat", {"V": np.full((9, 9, 9), 0.3)})
+    content = bytearray(path.read_bytes())
+    content[content.index(np.float64(0.3).tobytes()) - 8] = 0  # The type code of the values.
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match="damaged"):
+        read_clip(path)

@@ -9,7 +9,7 @@ import numpy as np
 from corutv._files.matrices import limits
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import FileRefused, Request
-from corutv._files.matrices.wording import amount, dimensions
+from corutv._files.wording import amount, dimensions
 
 
 def is_numeric(dtype: Any) -> bool:
@@ -49,6 +49,9 @@ def from_sparse(sparse: Any, request: Request) -> Matrix:
     limits.check_sparse(sparse.shape, sparse.nnz, request)
     if hasattr(sparse, "check_format"):
         sparse.check_format(full_check=True)
+        # SciPy skips this where the last pointer says that nothing is stored.
+        if (sparse.indptr[1:] < sparse.indptr[:-1]).any():
+            raise ValueError("its index pointers are out of order")
     if request.dense:
         return Matrix(sparse.toarray(), notes=["Entries that are not stored count as zeros."])
     return Matrix(sparse if sparse.format in ("csr", "csc") else sparse.tocsr())

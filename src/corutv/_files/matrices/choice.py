@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from corutv._files.matrices.request import FileRefused, Request
-from corutv._files.matrices.wording import dimensions, quote, some
+from corutv._files.wording import dimensions, quote, some
 
 _USUAL_NAMES = {"x", "data", "matrix"}
 _MOST_LISTED = 20

@@ -67,7 +67,7 @@ def open_matrix(path: Path, request: Request) -> Iterator[Matrix]:
         If the package that reads its format is missing.
     """
     with ExitStack() as resources:
-        kind = "compressed"
+        kind = "compressed"  # Only unpacking can meet damage before the format is known.
         try:
             kind = _format_of(path)
             _check_overrides(kind, request)
@@ -75,7 +75,7 @@ def open_matrix(path: Path, request: Request) -> Iterator[Matrix]:
                 matrix = _read(kind, path, request, resources)
         except FileRefused as error:
             raise ValueError(f"{path}: {error}") from error
-        except (ImportError, MemoryError, FileNotFoundError, PermissionError):
+        except (ImportError, MemoryError, FileNotFoundError, NotADirectoryError, PermissionError):
             raise
         except Exception as error:
             # Each library has its own ways to fail on damaged bytes, few of them documented.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from corutv._files.matrices.request import FileRefused, Request
-from corutv._files.matrices.wording import amount, dimensions
+from corutv._files.wording import amount, dimensions
 
 # Arrays above this many bytes stay on disk, if their format can be read in blocks.
 LOAD_BELOW = 2**29

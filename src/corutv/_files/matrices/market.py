@@ -13,7 +13,7 @@ from corutv._files.matrices.arrays import check_matrix, from_sparse
 from corutv._files.matrices.compression import is_compressed, open_bytes
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import FileRefused, Request
-from corutv._files.matrices.wording import dimensions, quote
+from corutv._files.wording import dimensions, quote
 
 _LONGEST_LINE = 2**20
 _INTEGER_BYTES = b"0123456789+- \t\r\n"

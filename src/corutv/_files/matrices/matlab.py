@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from corutv._files.matlab_variables import load_variables
 from corutv._files.matrices import limits
 from corutv._files.matrices.arrays import check_matrix, from_sparse, is_numeric
 from corutv._files.matrices.choice import choose_array
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import FileRefused, Request
-from corutv._files.matrices.wording import dimensions
+from corutv._files.wording import dimensions
 
 NUMERIC_CLASSES = {"double", "single", "logical"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -22,28 +23,29 @@ NUMERIC_CLASSES = {"double", "single", "logical"} | {
 
 def read_matlab(path: Path, request: Request) -> Matrix:
     """Read a numeric variable, or a numeric field of a struct under the name `struct.field`."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io import whosmat
     from scipy.sparse import issparse
 
     _check_complete(path)
-    with path.open("rb") as stream:
-        shapes, classes = {}, {}
-        fields: dict[str, Any] = {}
-        for name, shape, kind in whosmat(stream):
-            if name.startswith("__"):  # SciPy's name for MATLAB's own work space
-                continue
-            if kind in NUMERIC_CLASSES or kind == "sparse":
-                shapes[name], classes[name] = shape, kind
-            elif kind == "struct" and shape == (1, 1):
-                fields.update(_numeric_fields(name, loadmat(stream, variable_names=[name])[name]))
-        shapes.update({name: value.shape for name, value in fields.items()})
-        name, notes = choose_array(shapes, request)
-        kind = classes.get(name, "double")
-        if kind in ("sparse", "logical"):  # SciPy lists a sparse logical matrix as logical
-            limits.check_sparse(unfolded(shapes[name]), 0, request)
-        elif name in classes or not issparse(fields[name]):
-            limits.check_dense(shapes[name], np.dtype(kind), request)
-        value = fields[name] if name in fields else loadmat(stream, variable_names=[name])[name]
+    shapes, classes, structs = {}, {}, []
+    for name, shape, kind in whosmat(path, appendmat=False):
+        if name.startswith("__"):  # SciPy's name for MATLAB's own work space
+            continue
+        if kind in NUMERIC_CLASSES or kind == "sparse":
+            shapes[name], classes[name] = shape, kind
+        elif kind == "struct" and shape == (1, 1):
+            structs.append(name)
+    fields: dict[str, Any] = {}
+    for name, value in load_variables(path, structs).items():
+        fields.update(_numeric_fields(name, value))
+    shapes.update({name: value.shape for name, value in fields.items()})
+    name, notes = choose_array(shapes, request)
+    kind = classes.get(name, "double")
+    if kind in ("sparse", "logical"):  # SciPy lists a sparse logical matrix as logical
+        limits.check_sparse(unfolded(shapes[name]), 0, request)
+    elif name in classes or not issparse(fields[name]):
+        limits.check_dense(shapes[name], np.dtype(kind), request)
+    value = fields[name] if name in fields else load_variables(path, [name])[name]
     if kind in ("double", "single") and value.dtype.kind in "iu":
         value = value.astype(kind)  # MATLAB stores whole numbers in the smallest type that fits
     matrix = from_sparse(value, request) if issparse(value) else from_dense(value)

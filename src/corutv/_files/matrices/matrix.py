@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from corutv._files.matrices.wording import place
+from corutv._files.wording import place
 from corutv._typing import Array
 
 

@@ -13,7 +13,7 @@ from corutv._files.matrices.arrays import check_matrix, from_sparse, is_numeric,
 from corutv._files.matrices.choice import choose_array
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import FileRefused, Request
-from corutv._files.matrices.wording import amount, dimensions
+from corutv._files.wording import amount, dimensions
 
 _NO_PICKLE = "it holds pickled Python objects, which are never loaded: save an array of numbers"
 

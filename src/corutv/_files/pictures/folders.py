@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from corutv._files.pictures.checks import MOST_FOLDER_VALUES, MOST_IMAGE_PIXELS, Note
-from corutv._files.pictures.images import FORMATS, is_grey, open_image, read_image
+from corutv._files.pictures.images import FORMATS, float_white, is_grey, open_image, read_image
 from corutv._files.pictures.pixels import in_colour
+from corutv._files.wording import some
 from corutv._typing import Array
 
 _NUMBER = re.compile(r"([0-9]+)")
-_MOST_NAMED = 3
 _LUMA = (0.299, 0.587, 0.114)
 
 
@@ -31,11 +31,11 @@ def choose_photos(folder: Path, note: Note) -> list[Path]:
     others = sorted(path for path in set(folder.iterdir()) - set(paths) if path.name[0] != ".")
     if len(paths) < 2:
         inside = [str(path) for path in others if path.is_dir()]
-        hint = f"; its folders are {_some(inside)}" if inside else ""
+        hint = f"; its folders are {some(inside, 3)}" if inside else ""
         found = "only one picture" if paths else "no pictures"
         raise ValueError(f"{folder} holds {found}, and at least two are needed{hint}")
     if others:
-        note(f"skipped what is not a picture: {_some([path.name for path in others])}")
+        note(f"skipped what is not a picture: {some([path.name for path in others], 3)}")
     return paths
 
 
@@ -50,7 +50,7 @@ def choose_frames(folder: Path, note: Note) -> list[Path]:
         lone = [(name, files[0]) for name, files in series.items() if len(files) == 1]
         strays = [path for name, path in lone if not _belongs(name, pattern)]
         if strays:
-            note(f"skipped what is not named like the frames: {_some([p.name for p in strays])}")
+            note(f"skipped what is not named like the frames: {some([p.name for p in strays], 3)}")
             paths = [path for path in paths if path not in strays]
     if sum(len(files) for files in series.values() if len(files) > 1) > len(paths) / 2:
         _check_one_series(folder, paths)
@@ -73,11 +73,13 @@ def survey(paths: Sequence[Path], most_pixels: int = MOST_IMAGE_PIXELS) -> tuple
     return usual[0] * usual[1], colour
 
 
-def read_all(paths: Sequence[Path], colour: bool, note: Note) -> Iterator[Array]:
-    """Yield images of one shape, all in `colour` or all grey."""
+def read_all(
+    paths: Sequence[Path], colour: bool, note: Note, white: int | None = None
+) -> Iterator[Array]:
+    """Yield images of one shape, all in `colour` or all grey. `white` is as for `decode`."""
     first = None
     for path in paths:
-        pixels = read_image(path, note)
+        pixels = read_image(path, note, white=white)
         size = pixels.shape[1::-1]
         first = first or size
         if size != first:
@@ -97,7 +99,9 @@ def read_stack(paths: Sequence[Path], note: Note) -> Array:
             f"{paths[0].parent} is too large: it holds {values / 1e6:,.0f} million values, "
             f"where the limit is {MOST_FOLDER_VALUES / 1e6:.0f} million. Scale them down first"
         )
-    images = list(read_all(paths, colour, note))
+    if white := float_white(paths):
+        note(f"took {white} as the white of the floats: the results are scaled to 0–65535")
+    images = list(read_all(paths, colour, note, white))
     if len({image.dtype for image in images}) > 1:
         note("widened the 8-bit pictures to the 16 bits of the others")
         images = [image * np.uint16(257) if image.itemsize == 1 else image for image in images]
@@ -137,8 +141,3 @@ def _mismatch(path: Path, size: Sequence[int], other: Path, usual: Sequence[int]
         f"{path} is {size[0]}×{size[1]} but {other.name} is {usual[0]}×{usual[1]}: "
         "all the pictures must have the same size"
     )
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

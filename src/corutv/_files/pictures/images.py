@@ -1,7 +1,7 @@
 """Single images, through Pillow."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from PIL import ExifTags, Image, ImageFile, ImageOps, UnidentifiedImageError
 
 from corutv._files.pictures import deep_colour
 from corutv._files.pictures.checks import MOST_IMAGE_PIXELS, Note, check_file, check_size
-from corutv._files.pictures.pixels import in_full_range, on_white, to_bytes, turned
+from corutv._files.pictures.pixels import in_full_range, on_white, to_bytes, turned, white_level
 from corutv._typing import Array
 
 _SUFFIXES_OF = {
@@ -52,20 +52,38 @@ def open_image(path: Path, most_pixels: int = MOST_IMAGE_PIXELS) -> Iterator[Ima
             yield image
 
 
-def read_image(path: Path, note: Note, *, infer_white: bool = False) -> Array:
-    """Return an image's pixels, as uint8 or uint16, and if asked scaled to the white they imply."""
+def read_image(
+    path: Path, note: Note, *, infer_white: bool = False, white: int | None = None
+) -> Array:
+    """Return an image's pixels, as uint8 or uint16, and if asked scaled to the white they imply.
+
+    `white` is as for `decode`.
+    """
     with open_image(path) as image:
         if image.format != "MPO" and getattr(image, "is_animated", False):
             note("took the first of the several pictures in a file")
-        pixels = decode(image, path, note)
+        pixels = decode(image, path, note, white)
         # The white of fractions is 1, however dark they are.
         if not infer_white or (image.mode == "F" and np.asarray(image).max() <= 1):
             return pixels
     return in_full_range(pixels, note)
 
 
-def decode(image: ImageFile.ImageFile, path: Path, note: Note) -> Array:
-    """Return the pixels of the current page of an open image."""
+def float_white(paths: Iterable[Path]) -> int | None:
+    """Return the white of the floating-point images among these, unless they hold fractions.
+
+    It takes them all to tell, since a dark photo on a scale of 0–255 passes for fractions.
+    """
+    peak = 0.0
+    for path in paths:
+        with open_image(path) as image:
+            if image.mode == "F":
+                peak = max(peak, np.asarray(image).max())
+    return white_level(peak) if peak >= _FEWEST_SHADES else None
+
+
+def decode(image: ImageFile.ImageFile, path: Path, note: Note, white: int | None = None) -> Array:
+    """Return the pixels of the current page of an open image. In floats, `white` becomes 65535."""
     deep = deep_colour.is_deep(image)
     orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
     if deep:
@@ -75,7 +93,7 @@ def decode(image: ImageFile.ImageFile, path: Path, note: Note) -> Array:
             flips = orientation in (3, 4, 7, 8), orientation in (2, 3, 6, 7)
             pixels = turned(pixels, orientation >= 5, *flips)
     else:
-        pixels = _pixels(ImageOps.exif_transpose(image) if orientation != 1 else image)
+        pixels = _pixels(ImageOps.exif_transpose(image) if orientation != 1 else image, white)
     if orientation in range(2, 9):
         note("turned pictures upright, as their EXIF data asks")
     if pixels.ndim == 3 and pixels.shape[2] != 3:
@@ -103,20 +121,21 @@ def write_image(path: Path, pixels: Array) -> None:
         Image.fromarray(pixels).save(path, kind, **_BEST_QUALITY.get(kind, {}))
 
 
-def _pixels(image: Image.Image) -> Array:
+def _pixels(image: Image.Image, white: int | None) -> Array:
     if image.mode[0] not in "IF":
         mode = ("L" if is_grey(image) else "RGB") + "A" * image.has_transparency_data
         return np.asarray(image if image.mode == mode else image.convert(mode))
     values = np.asarray(image)
     low, high = values.min(), values.max()
     # Fractions that overshoot 1 would be taken for 16-bit levels, and rounded to a few shades.
-    overshoots = 1 < high < _FEWEST_SHADES and (values % 1).any()
+    overshoots = white is None and 1 < high < _FEWEST_SHADES and (values % 1).any()
     if overshoots or not 0 <= low <= high < 2**16:
         raise _UnusableError(
             f"has values from {low:g} to {high:g}: rescale them to 0–1 or 0–65535 first"
         )
     if image.mode == "F":
-        values = np.rint(values * (2**16 - 1) if high <= 1 else values)
+        white = white or (1 if high <= 1 else 2**16 - 1)
+        values = np.rint(np.minimum(values, white) * ((2**16 - 1) / white))
     return values.astype(np.uint16)
 
 

@@ -1,17 +1,19 @@
 """Clips kept in MATLAB files."""
 
 import math
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.io import matlab
 
+from corutv._files.matlab_variables import load_variables
 from corutv._files.pictures.checks import MOST_FOLDER_VALUES, MOST_FRAME_PIXELS, Note, check_size
 from corutv._files.pictures.clip import Clip
 from corutv._files.pictures.pixels import to_bytes, white_level
+from corutv._files.wording import dimensions
 from corutv._optional import require
 from corutv._typing import Array
 
@@ -26,12 +28,12 @@ def read_matlab_clip(path: Path, note: Note) -> Clip:
     """
     shapes = _shapes(path)
     scalars = [name for name, shape in shapes.items() if shape == (1, 1)]
-    sides = [side for name in scalars if (side := _load(path, name).item().real) >= 2]
+    sides = [side for scalar in _load(path, scalars) if (side := scalar.item().real) >= 2]
     names = [name for name, shape in shapes.items() if _is_stack(shape)] or [
         name for name, shape in shapes.items() if len(shape) == 2 and _heights(shape, sides)
     ]
     if len(names) != 1:
-        held = ", ".join(f"{name} ({'×'.join(map(str, shape))})" for name, shape in shapes.items())
+        held = ", ".join(f"{name} ({dimensions(shape)})" for name, shape in shapes.items())
         raise ValueError(
             f"{path} holds {'several clips' if names else 'no evident clip'} among "
             f"{held or 'its variables'}: save one array of height × width × frames, "
@@ -43,7 +45,7 @@ def read_matlab_clip(path: Path, note: Note) -> Clip:
             f"{path} is too large: {name} has over {MOST_FOLDER_VALUES / 1e6:.0f} million values. "
             "Save it as a video or a folder of frames, which may be of any length"
         )
-    stack = _load(path, name)
+    [stack] = _load(path, names)
     low, high = stack.min(), stack.max()
     if np.iscomplexobj(stack) or not 0 <= low <= high < 2**16:
         raise ValueError(
@@ -84,21 +86,24 @@ def _shapes(path: Path) -> dict[str, tuple[int, ...]]:
     with _blamed_on(path):
         if not _is_hdf5(path):
             return {name: shape for name, shape, kind in matlab.whosmat(path) if kind in _NUMERIC}
-        h5py = require("h5py", "h5py", "Reading MATLAB v7.3 files")
-        with h5py.File(path) as file:
+        with _open_hdf5(path) as file:
             return {
                 name: item.shape[::-1]
                 for name, item in file.items()
-                if isinstance(item, h5py.Dataset) and item.dtype.kind in "uif"
+                if hasattr(item, "shape") and item.dtype.kind in "uif"
             }
 
 
-def _load(path: Path, name: str) -> Array:
+def _load(path: Path, names: list[str]) -> list[Array]:
     with _blamed_on(path):
         if not _is_hdf5(path):
-            return np.asarray(matlab.loadmat(path, variable_names=[name])[name])
-        with require("h5py", "h5py", "Reading MATLAB v7.3 files").File(path) as file:
-            return np.asarray(file[name]).T
+            return list(load_variables(path, names).values())
+        with _open_hdf5(path) as file:
+            return [np.asarray(file[name]).T for name in names]
+
+
+def _open_hdf5(path: Path) -> Any:
+    return require("h5py", "h5py", "Reading MATLAB v7.3 files").File(path)
 
 
 def _is_hdf5(path: Path) -> bool:
@@ -109,5 +114,9 @@ def _is_hdf5(path: Path) -> bool:
 def _blamed_on(path: Path) -> Iterator[None]:
     try:
         yield
-    except (matlab.MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
-        raise ValueError(f"{path} is truncated, or is not a MATLAB file: {error}") from error
+    except (ImportError, MemoryError, PermissionError):
+        raise
+    except Exception as error:  # SciPy has many ways to fail on damaged bytes.
+        raise ValueError(
+            f"{path} is truncated or damaged, or is not a MATLAB file: {error}"
+        ) from error

@@ -21,7 +21,7 @@ from corutv._files.matrices.tables.cells import (
 from corutv._files.matrices.tables.layout import Layout
 from corutv._files.matrices.tables.notation import Notation
 from corutv._files.matrices.tables.totals import adds_up, is_called_total, point_out_summaries
-from corutv._files.matrices.wording import counted, place, quote, some
+from corutv._files.wording import counted, place, quote, some
 from corutv._typing import Array
 
 _TOO_FEW = "is the file cut short?"

@@ -16,7 +16,7 @@ from corutv._files.matrices.tables.body import Body
 from corutv._files.matrices.tables.cells import Cell, Kind, Row, is_blank, kind_of
 from corutv._files.matrices.tables.layout import find_layout, take_head
 from corutv._files.matrices.tables.notation import Notation
-from corutv._files.matrices.wording import amount, quote
+from corutv._files.wording import amount, quote
 from corutv._optional import require
 
 # openpyxl reads some megabytes of XML a second.

@@ -14,7 +14,7 @@ from corutv._files.matrices.tables.cells import (
     kind_of,
     text_of,
 )
-from corutv._files.matrices.wording import counted, quote, some
+from corutv._files.wording import counted, quote, some
 
 
 class Header(NamedTuple):

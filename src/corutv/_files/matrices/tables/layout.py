@@ -18,7 +18,7 @@ from corutv._files.matrices.tables.cells import (
     unit_of,
 )
 from corutv._files.matrices.tables.header import Header, find_header
-from corutv._files.matrices.wording import place, quote, some
+from corutv._files.wording import place, quote, some
 
 _HEAD_ROWS, _HEAD_CELLS, _FEWEST_HEAD_ROWS = 500, 50_000, 8
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from corutv._files.matrices.request import FileRefused
 from corutv._files.matrices.tables.cells import Cell, Kind, is_limit, kind_of, readings, text_of
-from corutv._files.matrices.wording import quote
+from corutv._files.wording import quote
 
 SWAP_MARKS = str.maketrans(".,", ",.")
 _NAMES = {".": "point", ",": "comma"}

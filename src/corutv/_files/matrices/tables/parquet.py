@@ -13,7 +13,7 @@ from corutv._files.matrices.tables.cells import are_labels, is_limit
 from corutv._files.matrices.tables.indices import names_rows
 from corutv._files.matrices.tables.notation import not_a_number
 from corutv._files.matrices.tables.totals import point_out_summaries
-from corutv._files.matrices.wording import place, quote, some
+from corutv._files.wording import place, quote, some
 from corutv._optional import require
 
 _TOP_ROWS = 500

@@ -22,7 +22,7 @@ from corutv._files.matrices.tables.decoding import decode_lines
 from corutv._files.matrices.tables.layout import find_layout, take_head
 from corutv._files.matrices.tables.notation import Notation
 from corutv._files.matrices.tables.splitting import DELIMITERS, find_delimiter, split_rows
-from corutv._files.matrices.wording import quote
+from corutv._files.wording import quote
 
 _BLOCK_CHARACTERS = 2**20
 _SEP_LINE = re.compile(r'(?i)"?sep=(.)"?[,;\t]*\s*')

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from corutv._files.matrices.matrix import Labels
-from corutv._files.matrices.wording import place, some
+from corutv._files.wording import place, some
 from corutv._typing import Array
 
 _TOTAL = re.compile(

@@ -1,11 +1,13 @@
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 from PIL import Image
 
 from corutv._cli import main
+from corutv._lowrank import svd
+from corutv._reporting import warn_unconverged
 
 
 @dataclass
@@ -66,3 +68,14 @@ def load_picture():
             return np.asarray(image)
 
     return load
+
+
+@pytest.fixture
+def unconverged(monkeypatch):
+    """Make the `svd` of this name fall short of its accuracy."""
+
+    def stopping_short(*arguments, **options):
+        warn_unconverged("raise accuracy")
+        return replace(svd(*arguments, **options), converged=False)
+
+    return lambda name: monkeypatch.setattr(name, stopping_short)

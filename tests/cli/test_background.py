@@ -85,6 +85,12 @@ def test_force_leaves_no_stale_masks(cli, tmp_path, video, save_pictures):
         assert "is an input" in cli("background", out / own, "-o", out, "--force").refusal
 
 
+def test_advice_on_stopping_short_can_be_followed(cli, tmp_path, video, unconverged):
+    unconverged("corutv.vision._background._refit.svd")
+    [warning] = cli("background", video, "-o", tmp_path, "--quiet").err.splitlines()
+    assert warning.endswith("try another --seed")
+
+
 def test_bad_input_leaves_nothing(cli, tmp_path, video, save_pictures, contents):
     folder = save_pictures(tmp_path / "frames", crossing()[1])
     (folder / "39.png").write_bytes((folder / "39.png").read_bytes()[:999])

@@ -201,3 +201,37 @@ def test_a_mean_below_numbered_rows_and_a_total_column_get_a_note(factor, tmp_pa
     outcome = factor(path, "--rank", 2, "--json")
     assert outcome.json["shape"] == [41, 7]
     assert "like a summary: line 42 ('Mean'), column 8 ('Total')." in outcome.err
+
+
+@pytest.mark.parametrize(
+    "variable",
+    [A, scipy.sparse.csc_array(A), {"field": scipy.sparse.csc_array(A)}],
+    ids=["dense", "sparse", "struct"],
+)
+def test_a_matlab_file_that_would_crash_scipy_is_refused(factor, tmp_path, variable):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"X": variable})
+    content = bytearray(path.read_bytes())
+    content[content.index(A[0, 0].tobytes()) - 8] = 0  # The type code of the values.
+    path.write_bytes(content)
+    assert "a.mat: this MATLAB file is damaged" in factor(path, "--rank", 1).refusal
+
+
+def test_a_path_through_a_file_is_not_called_damaged(factor, table):
+    assert "damaged" not in factor(table / "a.csv", "--rank", 1).refusal
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"),
+    [("--rank 1 --tol 0.01", "raise --rank or --tol"), ("--tol 1e-30", "so raise --tol")],
+)
+def test_advice_on_a_missed_tolerance_names_flags(factor, table, flags, advice):
+    outcome = factor(table, *flags.split(), "--json", "--quiet")
+    assert outcome.json["converged"] is False
+    [warning] = outcome.err.splitlines()
+    assert warning.endswith(advice)
+
+
+def test_advice_on_a_flat_spectrum_can_be_followed(factor, table, unconverged):
+    unconverged("corutv._lowrank.svd")
+    [warning] = factor(table, "--rank", 2, "--quiet").err.splitlines()
+    assert warning.endswith("try another --rank")

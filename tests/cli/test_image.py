@@ -90,3 +90,12 @@ def test_results_made_stale_by_force_are_named(cli, tmp_path, photo, file):
     assert [cli("factor", table, *flags).err for _ in range(2)] == ["", ""]
     assert "still holds scores.csv and loadings.csv" in cli("image", file, *flags).err
     assert "still holds reconstruction.png" in cli("factor", table, *flags).err
+
+
+def test_advice_names_flags(cli, tmp_path, file, unconverged):
+    flags = ["--rank", 2, "-o", tmp_path, "--quiet", "--force"]
+    [warning] = cli("image", file, "--tol", 0.01, *flags).err.splitlines()
+    assert warning.endswith("above --tol 0.01: raise --rank or --tol")
+    unconverged("corutv.vision._approximation.svd")
+    [warning] = cli("image", file, *flags).err.splitlines()
+    assert warning.endswith("try another --rank")

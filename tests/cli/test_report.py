@@ -34,7 +34,7 @@ def test_labels_stay_text_and_nothing_is_fetched():
         report.pictures([(LABEL, np.zeros((4, 4), np.uint8))]),
         report.heatmaps([(LABEL, np.eye(3))]),
         report.scatter([1], [2], LABEL, LABEL, [LABEL]),
-        report.convergence([Progress(1, 1, 0.1)], 1e-3, LABEL),
+        report.convergence([Progress(1, 1, 0.1)], LABEL),
         report.curve([1, 2], [3, 4], LABEL, LABEL),
         report.link(LABEL, LABEL),
         report.code(LABEL),
@@ -65,8 +65,8 @@ def test_awkward_values_stay_inside_the_frame(values):
     for chart in [
         report.spectrum(values, 1),
         report.curve(index, values, "x", "y"),
-        report.scatter(values, np.negative(values), "x", "y"),
-        report.convergence([Progress(i + 1, 1, value) for i, value in enumerate(values)], 1e-5),
+        report.scatter(values, np.negative(values), "x", "y", list(map(str, index))),
+        report.convergence([Progress(i + 1, 1, value) for i, value in enumerate(values)]),
     ]:
         dots = Parsed(chart).dots()
         assert ((dots >= (axes.LEFT, axes.TOP)) & (dots <= (axes.RIGHT, axes.BOTTOM))).all()

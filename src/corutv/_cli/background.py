@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from corutv._cli import options
+from corutv._cli.advice import without_library_advice
 from corutv._cli.run import Run
 
 RESULTS = ["background.mp4", "foreground.mp4", f"masks/mask_{'[0-9]' * 7}*.png"]
@@ -42,7 +43,10 @@ def background(
     with Run(
         output, RESULTS, inputs, quiet=quiet, force=force, as_json=as_json, no_report=no_report
     ) as run:
-        digest = split_clip(source, run, fps, seed)
+        with without_library_advice():
+            digest = split_clip(source, run, fps, seed)
+        if not digest.converged:
+            run.warn("the background did not converge in part of the clip: try another --seed")
         run.finish(
             title=f"Background of {source.resolve().name}",
             headline=digest.headline(),

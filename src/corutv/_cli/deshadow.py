@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from corutv._cli import options
-from corutv._cli.run import Run, without_library_advice
+from corutv._cli.advice import without_library_advice
+from corutv._cli.run import Run
 
 if TYPE_CHECKING:
     from corutv._cli.report import Html

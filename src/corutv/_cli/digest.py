@@ -34,21 +34,21 @@ class Digest:
         self._residuals: list[tuple[int, float]] = []
         self._spectrum: Array = np.empty(0)
         self._rank = 0
-        self._converged = True
+        self.converged = True
         self._stretch = 8
         self._moments: dict[int, _Moment] = {}
 
     def add(self, window: "Window") -> None:
         """Take in the next window."""
         activity = np.array([np.count_nonzero(mask) / mask.size for mask in window.masks])
+        views = [window.frames, window.background, window.foreground, window.masks]
         for index, share in enumerate(activity):
-            views = [window.frames, window.background, window.foreground, window.masks]
             self._consider(_Moment(self._count + index, share, [view[index] for view in views]))
         self._frame_shape = window.frames.shape[1:]
         self._count += len(activity)
         self._activity.append(activity)
         self._residuals.append((self._count, window.residual))
-        self._converged &= bool(window.converged)
+        self.converged &= bool(window.converged)
         if window.rank >= self._rank:
             self._rank, self._spectrum = window.rank, window.singular_values
 
@@ -58,7 +58,7 @@ class Digest:
             "shape": (self._count, *self._frame_shape),
             "rank": self._rank,
             "residual": self._residual,
-            "converged": self._converged,
+            "converged": self.converged,
         }
 
     def headline(self) -> str:
@@ -77,7 +77,7 @@ class Digest:
             "Frame rate": self._rate,
             "Rank": self._rank,
             "Residual": f"{self._residual:.1%}",
-            "Converged": self._converged,
+            "Converged": self.converged,
         }
         pictures = [
             (f"{name} {moment.number + 1}", view)

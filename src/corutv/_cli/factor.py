@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from corutv._cli import options, reading
+from corutv._cli.advice import shortfall, without_library_advice
 from corutv._cli.run import Run
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 RESULTS = ["factors.npz", "scores.csv", "loadings.csv"]
 _COMPONENTS_LISTED = 10
 _NAMES_LISTED = 4
+_MOST_SCATTERED = 2000
 
 
 class Method(StrEnum):
@@ -68,7 +70,7 @@ def factor(
     )
     with run, reading.read(run, file, request) as matrix:
         _check(matrix, file, rank)
-        with run.step("Factoring") as step:
+        with run.step("Factoring") as step, without_library_advice():
             factors = _factor(
                 matrix,
                 file,
@@ -79,6 +81,9 @@ def factor(
                 callback=step.iteration,
                 rng=seed,
             )
+        if not factors.converged:
+            capped = factors.rank == rank < min(factors.shape)
+            run.warn(shortfall(factors.rank, factors.error, tol, capped=capped))
         factors.save(run.path("factors.npz"))
         run.warn_of_stale(["reconstruction.png"], "factors.npz")
         parts = _components(factors, method)
@@ -185,7 +190,7 @@ def _sections(
     progress = report.convergence(history, name="estimated error")
     cloud = report.Html("")
     if factors.rank > 1 and not np.iscomplexobj(parts.scores):
-        sample = range(0, rows, 1 + rows // 2000)
+        sample = range(0, rows, 1 + rows // _MOST_SCATTERED)
         first, second = parts.scores[:: sample.step, :2].T
         names = list(map(matrix.row_name, sample))
         cloud = report.scatter(first, second, "component 1", "component 2", names)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from corutv._cli import options
+from corutv._cli.advice import shortfall, without_library_advice
 from corutv._cli.run import Run
 
 if TYPE_CHECKING:
@@ -45,8 +46,11 @@ def image(
 
         from corutv.vision import approximate_image
 
-        with run.step("Approximating") as step:
+        with run.step("Approximating") as step, without_library_advice():
             result = approximate_image(original, rank, tol=tol, callback=step.iteration, rng=seed)
+        # Under --tol only the picture's error counts: the factors aim lower, to allow for rounding.
+        if result.error > tol if tol else not result.factors.converged:
+            run.warn(shortfall(result.rank, result.error, tol, capped=result.rank == rank))
         write_image(run.path("reconstruction.png"), result)
         result.factors.save(run.path("factors.npz"))
         run.warn_of_stale(["scores.csv", "loadings.csv"], "factors.npz")

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from corutv._cli import options, reading
-from corutv._cli.run import Run, without_library_advice
+from corutv._cli.advice import without_library_advice
+from corutv._cli.run import Run
 
 if TYPE_CHECKING:
     from corutv._cli.outliers import Outliers

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, Self
 from corutv._cli import console
 from corutv._cli.signals import uninterrupted
 from corutv._cli.staging import Staging
-from corutv._reporting import ConvergenceWarning
 
 if TYPE_CHECKING:
     from corutv._cli.report import Html
@@ -27,20 +26,6 @@ class Run:
     Enter it before reading the input, write each result to `path(name)`, and end with `finish`.
     Leaving it any other way changes nothing on disk. `results` and `inputs` are as in `Staging`;
     the report is added here.
-
-    Examples
-    --------
-    >>> with Run(output, ["factors.npz"], [file], quiet=quiet, force=force) as run:
-    ...     run.note("took the first row as the header")
-    ...     with run.step("Factoring") as step:
-    ...         factors = svd(A, rank, callback=step.iteration)
-    ...     factors.save(run.path("factors.npz"))
-    ...     run.finish(
-    ...         title=file.name,
-    ...         headline="Rank 5 leaves an error of 2%.",
-    ...         summary={"shape": A.shape, "rank": 5, "error": 0.02, "converged": True},
-    ...         sections=lambda: [report.section("Convergence", report.convergence(step.history))],
-    ...     )
     """
 
     def __init__(
@@ -141,14 +126,6 @@ class Run:
             console.say(f"Wrote {', '.join(names)} to {self._staging.folder}", sys.stdout)
             if advice:
                 console.say(advice, sys.stdout)
-
-
-def without_library_advice() -> AbstractContextManager[None]:
-    """Hold back a `ConvergenceWarning`, which names arguments that have no flags.
-
-    The command must then look at `converged`, and warn in its own terms.
-    """
-    return warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
 
 
 def _is_report(path: Path) -> bool:

@@ -11,7 +11,6 @@ from corutv._cli.report.layout import Html, paragraph
 from corutv._reporting import Progress
 
 _MOST_DOTS_ON_A_LINE = 120
-_MOST_SCATTERED = 2000
 
 _Points = Sequence[tuple[float, float]]
 
@@ -37,50 +36,38 @@ def spectrum(singular_values: ArrayLike, rank: int) -> Html:
     )
 
 
-def convergence(
-    history: Sequence[Progress], tol: float | None = None, name: str = "residual"
-) -> Html:
-    """Plot what the stopping rule watched, under `name`, and the `tol` it had to reach."""
+def convergence(history: Sequence[Progress], name: str = "residual") -> Html:
+    """Plot what the stopping rule watched, under `name`."""
     shown = [state for state in history if 0 < state.residual < np.inf]
     if not shown:
         return Html("")
     iterations = [state.iteration for state in shown]
     residuals = [state.residual for state in shown]
-    y = Axis.magnitudes(name, [*residuals, tol] if tol else residuals)
-    axes = Axes(Axis.linear("iteration", iterations, whole=True), y)
+    axes = Axes(Axis.linear("iteration", iterations, whole=True), Axis.magnitudes(name, residuals))
     tips = [f"iteration {s.iteration}: {s.residual:.2e}, rank {s.rank}" for s in shown]
-    marks = [_line(axes.place(iterations, residuals), tips)]
-    if tol:
-        [(_, level)] = axes.place(iterations[:1], [tol])
-        marks.append(f'<path class="rule" d="M{LEFT} {level}H{RIGHT}"/>')
-        marks.append(label("target", LEFT + 4, level - 6, "start"))
-    return axes.draw(*marks)
+    return axes.draw(_line(axes.place(iterations, residuals), tips))
 
 
-def curve(x: ArrayLike, y: ArrayLike, x_label: str, y_label: str, log: bool = False) -> Html:
-    """Plot `y` against whole numbers `x`, from zero or on a `log` scale."""
+def curve(x: ArrayLike, y: ArrayLike, x_label: str, y_label: str) -> Html:
+    """Plot `y` against whole numbers `x`, on a scale that includes zero."""
     x, y = np.asarray(x), np.asarray(y, dtype=float)
-    drawable = np.isfinite(y) & ((y > 0) | (not log))
+    drawable = np.isfinite(y)
     x, y = x[drawable], y[drawable]
     if not y.size:
         return Html("")
-    upright = Axis.magnitudes(y_label, y) if log else Axis.linear(y_label, np.append(y, 0))
-    axes = Axes(Axis.linear(x_label, x, whole=True), upright)
+    axes = Axes(Axis.linear(x_label, x, whole=True), Axis.linear(y_label, np.append(y, 0)))
     tips = [f"{x_label} {a}: {b:.4g}" for a, b in zip(x, y, strict=True)]
     return axes.draw(_line(axes.place(x, y), tips))
 
 
-def scatter(
-    x: ArrayLike, y: ArrayLike, x_label: str, y_label: str, names: Sequence[str] | None = None
-) -> Html:
-    """Plot real points, named under the pointer. Of very many, an even sample is drawn."""
+def scatter(x: ArrayLike, y: ArrayLike, x_label: str, y_label: str, names: Sequence[str]) -> Html:
+    """Plot real points, named under the pointer."""
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     index = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
     if not index.size:
         return Html("")
-    index = index[:: -(-index.size // _MOST_SCATTERED)]
     axes = Axes(Axis.linear(x_label, x[index]), Axis.linear(y_label, y[index]))
-    tips = [f"row {i + 1}" if names is None else str(names[i]) for i in index.tolist()]
+    tips = [names[i] for i in index.tolist()]
     return axes.draw(f'<g class="cloud">{_dots(axes.place(x[index], y[index]), tips)}</g>')
 
 

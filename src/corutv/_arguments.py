@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from corutv._reporting import warn_caller
 from corutv._typing import Seed
 
 
@@ -67,6 +68,12 @@ def check_shape(name: str, shape: Sequence[int]) -> tuple[int, int]:
     if 0 in shape:
         raise ValueError(f"{name} is empty, with shape {tuple(shape)}: it needs a row and a column")
     return int(shape[0]), int(shape[1])
+
+
+def warn_if_masked(name: str, value: object, remedy: str = "fill them in") -> None:
+    """Warn of masked entries in an argument that is about to lose its mask."""
+    if isinstance(value, np.ma.MaskedArray) and (count := np.ma.count_masked(value)):
+        warn_caller(f"{name} has {count} masked entries, whose hidden values are used: {remedy}")
 
 
 def check_rng(rng: Seed) -> np.random.Generator:

@@ -38,10 +38,15 @@ Callback: TypeAlias = Callable[[Progress], object]
 
 
 def warn_unconverged(message: str) -> None:
-    """Issue a `ConvergenceWarning` that points at the first caller outside this package."""
+    """Issue a `ConvergenceWarning`."""
+    warn_caller(message, ConvergenceWarning)
+
+
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the first caller outside this package."""
     package = Path(__file__).parent
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

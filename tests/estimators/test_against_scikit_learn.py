@@ -1,6 +1,7 @@
 """PCA and TruncatedSVD give what scikit-learn's exact solvers give, signs included."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -113,6 +114,16 @@ def test_truncated_svd(shape, storage):
 def test_truncated_svd_of_few_samples_keeps_that_many():
     X = sample(4, 20)
     assert TruncatedSVD(9).fit_transform(X).shape == (4, 4)
+
+
+@pytest.mark.parametrize("kind", [PCA, TruncatedSVD])
+def test_a_mask_is_not_dropped_in_silence(kind):
+    X = sample()
+    with pytest.warns(UserWarning, match="X has 1 masked .* RobustPCA") as caught:
+        kind(2).fit(np.ma.masked_equal(X, X[3, 3]))
+    assert len(caught) == 1
+    with warnings.catch_warnings(action="error"):
+        kind(2).fit(np.ma.masked_invalid(X))
 
 
 def test_solver_arguments_change_nothing():

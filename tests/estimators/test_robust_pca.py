@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from known import relative_error
 
 from corutv.estimators import RobustPCA
 
@@ -15,10 +16,6 @@ def draw(seed, count, spikes=0.05, noise=0.0):
     return L + S + noise * rng.standard_normal(L.shape), L, S
 
 
-def error(found, expected):
-    return np.linalg.norm(found - expected) / np.linalg.norm(expected)
-
-
 @pytest.fixture(scope="module")
 def model():
     return RobustPCA().fit(draw(1, 600)[0])
@@ -28,9 +25,9 @@ def test_the_fit(model):
     M, L, S = draw(1, 600)
     assert model.n_components_ == 10
     assert model.noise_ is None
-    assert error(model.low_rank_, L) < 1e-4
-    assert error(model.sparse_, S) < 1e-4
-    assert error(model.inverse_transform(model.transform(M)), L) < 1e-4
+    assert relative_error(model.low_rank_, L) < 1e-4
+    assert relative_error(model.sparse_, S) < 1e-4
+    assert relative_error(model.inverse_transform(model.transform(M)), L) < 1e-4
     variances = (L @ model.components_.T).var(axis=0)
     np.testing.assert_allclose(model.explained_variance_, variances, rtol=1e-3)
     assert model.explained_variance_ratio_.sum() == pytest.approx(1)
@@ -42,7 +39,7 @@ def test_five_new_rows_give_five_clean_rows_and_their_spikes(model, spikes, dtyp
     X, L, S = draw(2, 5, spikes)
     low_rank, sparse = model.decompose(X.astype(dtype))
     assert low_rank.dtype == sparse.dtype == dtype
-    assert error(low_rank, L) < 1e-4
+    assert relative_error(low_rank, L) < 1e-4
     np.testing.assert_allclose(sparse, S, rtol=1e-3)
 
 
@@ -50,7 +47,7 @@ def test_masked_entries_are_missing(model):
     X, L, _ = draw(2, 5)
     gaps = np.random.default_rng(3).random(X.shape) < 0.6
     low_rank, sparse = model.decompose(np.ma.masked_array(np.where(gaps, 999, X), gaps))
-    assert error(low_rank, L) < 1e-4
+    assert relative_error(low_rank, L) < 1e-4
     assert not sparse[gaps].any()
 
 
@@ -63,7 +60,7 @@ def test_noise_and_gaps(scale):
     assert model.noise_ == pytest.approx(0.1, rel=0.05)
     X, L, S = draw(2, 50, 0.15, noise=0.1)
     low_rank, sparse = model.decompose(X + (scale - 1) * L + (scale - 1) * S)
-    assert error(low_rank, scale * L) < 0.01
+    assert relative_error(low_rank, scale * L) < 0.01
     assert np.count_nonzero((sparse != 0) != (S != 0)) <= 3
 
 
@@ -101,7 +98,7 @@ def test_bad_rows_are_named(model, method, place, value, message):
 def test_an_empty_column_stops_only_a_fit(model):
     X, L, _ = draw(2, 5)
     X[:, 9] = np.nan
-    assert error(model.decompose(X)[0], L) < 1e-4
+    assert relative_error(model.decompose(X)[0], L) < 1e-4
     with pytest.raises(ValueError, match="column 9 of X is all NaN"):
         RobustPCA().fit(X)
 

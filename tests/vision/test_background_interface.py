@@ -69,6 +69,11 @@ def test_constant_clip_is_its_own_background(shape, level):
     assert not result.masks.any()
 
 
+def test_a_mask_is_not_dropped_in_silence(clip):
+    with pytest.warns(UserWarning, match=r"frames has \d+ masked"):
+        subtract_background(np.ma.masked_greater(clip.frames, 150), rng=0)
+
+
 def test_noiseless_square_on_black():
     frames = np.zeros((30, 60, 80))
     for time, frame in enumerate(frames):

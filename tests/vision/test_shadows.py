@@ -33,17 +33,23 @@ def test_shadows_and_glints_are_removed(channels):
     assert result[0] is result.clean and result[1] is result.shadows
 
 
-def test_floats_stay_floats_and_give_the_rank_of_a_matte_surface():
+@pytest.mark.parametrize("white", [1, 255])
+def test_floats_stay_floats_and_give_the_rank_of_a_matte_surface(white):
     truth, photos = lit()
-    result = remove_shadows(list(photos / 255), rng=0)
+    result = remove_shadows(list(photos * white / 255), rng=0)
     assert (result.clean.dtype, result.rank) == (np.float64, 3)
-    assert_allclose(result.clean, truth / 255, atol=1 / 255)
+    assert_allclose(result.clean, truth * white / 255, atol=white / 255)
 
 
 def test_a_few_photos_still_come_out_better():
     truth, photos = (images[:6] for images in lit())
     clean, _ = remove_shadows(photos, rng=0)
     assert np.linalg.norm(clean - truth) < 0.6 * np.linalg.norm(photos - truth)
+
+
+def test_a_mask_is_not_dropped_in_silence():
+    with pytest.warns(UserWarning, match="images has 1 masked"):
+        remove_shadows(np.ma.masked_equal(np.arange(60).reshape(3, 4, 5), 7), rng=0)
 
 
 def test_black_photos():

@@ -1,15 +1,22 @@
-"""What the estimators share: their seeds, their call of `svd`, and shares of variance."""
+"""What the estimators share: input, seeds, the call of `svd`, and shares of variance."""
 
 import numbers
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import validate_data
 
+from corutv._arguments import warn_if_masked
 from corutv._lowrank import SVD, svd
 from corutv._typing import Array, Seed
 
 FLOATS = [np.float64, np.float32]
-SPARSE_FORMATS = ("csr", "csc")
+
+
+def training_matrix(estimator: Any, X: Any, **options: Any) -> Any:
+    """X as a dense or sparse matrix for `svd`, with its features recorded in `estimator`."""
+    warn_if_masked("X", X, "fill them in, or use RobustPCA, which treats them as missing")
+    return validate_data(estimator, X, dtype=FLOATS, accept_sparse=("csr", "csc"), **options)
 
 
 def seed_from(random_state: object) -> Seed:

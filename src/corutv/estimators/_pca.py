@@ -6,12 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn import decomposition
-from sklearn.utils.validation import validate_data
 
 from corutv._arguments import check_flag
 from corutv._typing import Array
 from corutv.estimators._dimension import most_likely_dimension
-from corutv.estimators._fitting import FLOATS, SPARSE_FORMATS, accurate_svd
+from corutv.estimators._fitting import accurate_svd, training_matrix
 
 
 class PCA(decomposition.PCA):
@@ -42,7 +41,7 @@ class PCA(decomposition.PCA):
     def fit(self, X: Any, y: object = None) -> Self:
         """Find the components of X, dense or sparse, of shape (n_samples, n_features)."""
         check_flag("whiten", self.whiten)
-        X = validate_data(self, X, dtype=FLOATS, accept_sparse=SPARSE_FORMATS, ensure_min_samples=2)
+        X = training_matrix(self, X, ensure_min_samples=2)
         n_samples, available = X.shape[0], min(X.shape)
         result = accurate_svd(X, self.random_state, center=True, **self._goal(*X.shape))
 

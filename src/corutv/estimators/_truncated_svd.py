@@ -1,16 +1,15 @@
 """The truncated SVD as a transformer, also known as latent semantic analysis."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 from sklearn import decomposition
 from sklearn.utils import gen_batches
 from sklearn.utils.sparsefuncs import mean_variance_axis
-from sklearn.utils.validation import validate_data
 
 from corutv._arguments import check_integer
-from corutv.estimators._fitting import FLOATS, SPARSE_FORMATS, accurate_svd, shares
+from corutv.estimators._fitting import accurate_svd, shares, training_matrix
 
 _BLOCK_ENTRIES = 1 << 16
 
@@ -34,7 +33,7 @@ class TruncatedSVD(decomposition.TruncatedSVD):
     def fit_transform(self, X: Any, y: object = None) -> Any:
         """Fit to X, dense or sparse, and return its scores, of shape (n_samples, n_components)."""
         rank = check_integer("n_components", self.n_components, 1)
-        X = validate_data(self, X, dtype=FLOATS, accept_sparse=SPARSE_FORMATS)
+        X = training_matrix(self, X)
         if rank > X.shape[1]:
             raise ValueError(f"n_components={rank} exceeds n_features={X.shape[1]}: use no more")
         _, s, Vh = accurate_svd(X, self.random_state, rank=min(rank, X.shape[0]))
@@ -44,7 +43,7 @@ class TruncatedSVD(decomposition.TruncatedSVD):
         self.explained_variance_ratio_ = shares(self.explained_variance_, _total_variance(X))
         return scores
 
-    def fit(self, X: Any, y: object = None) -> "TruncatedSVD":
+    def fit(self, X: Any, y: object = None) -> Self:
         """Find the components of X, of shape (n_samples, n_features)."""
         self.fit_transform(X)
         return self

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corutv._arguments import warn_if_masked
 from corutv._typing import Array
 
 _MOST_CHANNELS = 4
@@ -12,6 +13,7 @@ _MOST_CHANNELS = 4
 
 def check_pixels(name: str, value: ArrayLike, axes: tuple[str, ...]) -> Array:
     """Return `value` as finite, real pixels along these axes, and perhaps one more for channels."""
+    warn_if_masked(name, value)
     try:
         pixels = np.asarray(value)
     except ValueError as error:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from corutv._arguments import check_rng
+from corutv._arguments import check_rng, warn_if_masked
 from corutv._typing import Array, Seed
 from corutv.vision._background._pixels import cut_out
 from corutv.vision._background._results import BackgroundSubtraction
@@ -67,6 +67,7 @@ def subtract_background(frames: Any, *, rng: Seed = None) -> BackgroundSubtracti
 
 
 def _check_clip(frames: Any) -> Array:
+    warn_if_masked("frames", frames)
     try:
         clip = np.asarray(frames)
     except ValueError as error:

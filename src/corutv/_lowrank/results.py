@@ -4,13 +4,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from corutv._arguments import check_integer
 from corutv._lowrank.archive import PathLike, write_archive
 from corutv._lowrank.core import column_phases, rephase, triangularize
+from corutv._operators.arrays import is_sparse
 from corutv._operators.namespaces import is_foreign, like, namespace_of, to_numpy
 from corutv._typing import Array
 
@@ -75,6 +76,14 @@ class _Factors(ABC):
         product = self.U @ self._right()
         return product if self.mean is None else product + self.mean
 
+    def __array__(self, *_: object, **__: object) -> NoReturn:
+        # pandas and SciPy convert the right side of @ instead of leaving it to __rmatmul__.
+        rows, columns = self.shape
+        raise TypeError(
+            f"factors do not turn into their {rows}×{columns} matrix unasked: call to_dense(), or "
+            "put a NumPy array on the left of @, as in frame.to_numpy() @ result"
+        )
+
     def __matmul__(self, x: Any) -> Any:
         """`to_dense() @ x`, without forming the matrix."""
         x = self._operand(x, "x", axis=0, length=self.shape[1])
@@ -91,7 +100,7 @@ class _Factors(ABC):
         return product + (x @ ones) * self.mean
 
     def _operand(self, x: Any, name: str, axis: int, length: int) -> Any:
-        x = x if is_foreign(x) or hasattr(x, "tocsr") else like(self.U, np.asarray(x))
+        x = x if is_foreign(x) or is_sparse(x) else like(self.U, np.asarray(x))
         if x.ndim not in (1, 2) or x.shape[axis] != length:
             side = "rows" if axis == 0 else "columns"
             raise ValueError(
@@ -117,7 +126,8 @@ class _Factors(ABC):
 
         Singular values at rounding level count as zero.
         """
-        b = to_numpy(self._operand(b, "b", axis=0, length=self.shape[0]))
+        b = self._operand(b, "b", axis=0, length=self.shape[0])
+        b = b if is_sparse(b) else to_numpy(b)
         left, right = to_numpy(self.U), to_numpy(self._right())
         if self.mean is not None:
             left, mix = np.linalg.qr(np.column_stack([left, np.ones(len(left), left.dtype)]))

@@ -17,9 +17,9 @@ def is_sparse(data: object) -> bool:
 
 def as_matrix(data: Any, name: str) -> Array:
     """`data` as a numeric 2-D array, without a copy where possible. Missing cells become NaN."""
-    if library_of(data) == "polars" and hasattr(data, "collect_schema"):
+    if _is_polars_frame(data):
         array = _from_polars(data, name)
-    elif hasattr(data, "columns") and hasattr(data, "iloc"):
+    elif _is_pandas_frame(data):
         array = _from_pandas(data, name)
     elif isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
         array = np.ma.filled(data.astype(floating(data.dtype, name)), np.nan)
@@ -30,6 +30,21 @@ def as_matrix(data: Any, name: str) -> Array:
     floating(array.dtype, name)
     check_shape(name, array.shape)
     return np.asarray(array)
+
+
+def column_labels(data: Any) -> list[str]:
+    """A data frame's column labels, as text so that NaN equals itself. Other data has none."""
+    if _is_polars_frame(data):
+        return list(data.collect_schema())
+    return list(map(str, data.columns)) if _is_pandas_frame(data) else []
+
+
+def _is_polars_frame(data: object) -> bool:
+    return library_of(data) == "polars" and hasattr(data, "collect_schema")
+
+
+def _is_pandas_frame(data: object) -> bool:
+    return hasattr(data, "columns") and hasattr(data, "iloc")
 
 
 def _from_anything(data: Any, name: str) -> Array:
@@ -54,14 +69,10 @@ def _refuse_column(name: str, column: object, dtype: object) -> TypeError:
 
 
 def _from_pandas(frame: Any, name: str) -> Array:
-    kinds = set()
-    for dtype in set(frame.dtypes):
-        if dtype.kind not in "iubfc":
-            column, dtype = next(
-                pair for pair in frame.dtypes.items() if pair[1].kind not in "iubfc"
-            )
-            raise _refuse_column(name, column, dtype)
-        kinds.add(dtype)
+    kinds = set(frame.dtypes)
+    if any(dtype.kind not in "iubfc" for dtype in kinds):
+        column, dtype = next(pair for pair in frame.dtypes.items() if pair[1].kind not in "iubfc")
+        raise _refuse_column(name, column, dtype)
     if len(kinds) <= 1 and all(isinstance(dtype, np.dtype) for dtype in kinds):
         return np.asarray(frame.to_numpy())
     plain = [getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)) for dtype in kinds]

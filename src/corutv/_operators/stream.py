@@ -9,10 +9,9 @@ import numpy as np
 from corutv._arguments import check_shape
 from corutv._kernels.adjustment import Adjustment
 from corutv._operators import projection
-from corutv._operators.arrays import as_matrix, is_sparse
+from corutv._operators.arrays import as_matrix, column_labels, is_sparse
 from corutv._operators.block import Block, OutOfRange, floating
 from corutv._operators.memory import memory_block
-from corutv._operators.namespaces import library_of
 from corutv._operators.operator import Operator, Value, power_of_two_scale
 from corutv._operators.projection import Left, Projection, Request
 from corutv._operators.sparse import compressed
@@ -100,7 +99,7 @@ def _checked_blocks(blocks: Iterator[Any]) -> Iterator[Any]:
             raise
         if len(getattr(block, "shape", ())) == 2 and block.shape[0] == 0:
             continue
-        if labels := _column_labels(block):
+        if labels := column_labels(block):
             first_labels = first_labels or labels
             _check_labels(name, labels, first_labels)
         if is_sparse(block):
@@ -121,13 +120,6 @@ def _checked_blocks(blocks: Iterator[Any]) -> Iterator[Any]:
             raise TypeError(f"{name} is complex, but the first block is real: convert them all")
         yield block if not is_complex or block.dtype.kind == "c" else block.astype(complex)
         rows += block.shape[0]
-
-
-def _column_labels(block: Any) -> list[str]:
-    """A data frame's column labels, as text so that NaN equals itself. Other blocks have none."""
-    if library_of(block) == "polars" and hasattr(block, "collect_schema"):
-        return list(block.collect_schema())
-    return list(map(str, getattr(block, "columns", ()))) if hasattr(block, "iloc") else []
 
 
 def _check_labels(name: str, labels: list[str], first: list[str]) -> None:

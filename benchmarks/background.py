@@ -8,12 +8,12 @@ The clips are read from CORUTV_DATA; `benchmarks.clips` credits their authors.
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from itertools import chain, cycle, islice
 from pathlib import Path
 from typing import Any
@@ -22,10 +22,11 @@ import numpy as np
 from PIL import Image
 
 from benchmarks import clips
+from benchmarks.data import data_folder
 from benchmarks.machine import describe
 from corutv._typing import Array
 
-DATA = Path(os.environ.get("CORUTV_DATA", "../shared/data"))
+DATA = data_folder()
 # The last 100 frames of each, except in office: there, those in which the person walks in.
 _EXCERPTS = {"highway": np.s_[-100:], "office": np.s_[70:170], "waving_trees": np.s_[-100:]}
 _VARIANTS: dict[str, Callable[[clips.Clip], clips.Clip]] = {
@@ -36,8 +37,7 @@ _VARIANTS: dict[str, Callable[[clips.Clip], clips.Clip]] = {
 # A child's ru_maxrss starts from its parent's, so the command is started by a small go-between.
 _MEASURED = """
 import resource, subprocess, sys
-subprocess.run([sys.executable, "-c", "from corutv._cli import main; main()", *sys.argv[1:]],
-               check=True)
+subprocess.run([sys.executable, "-m", "corutv", *sys.argv[1:]], check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
@@ -109,8 +109,6 @@ def quality(names: list[str]) -> None:
 
 def _highway_video(path: Path, length: int) -> Path:
     """Write `length` frames of highway, played forwards and backwards, as H.264."""
-    from fractions import Fraction
-
     from corutv._files.pictures.encoder import VideoWriter
 
     frames = clips.read_pictures(DATA / "video" / "highway" / "input", "RGB")

@@ -1,7 +1,5 @@
 """Test matrices whose singular values are known, and real ones."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from numpy.typing import DTypeLike
 from PIL import Image
 
 from benchmarks.cases import Skipped
+from benchmarks.data import data_folder
 from corutv._files.matrices import Request, open_matrix
 from corutv._typing import Array
 
@@ -89,7 +88,7 @@ def true_values(A: Any, rank: int) -> Array:
 
 def real_matrix(name: str) -> Any:
     """A file under CORUTV_DATA, in float64: CSR if it is sparse, grey if it is a picture."""
-    path = Path(os.environ.get("CORUTV_DATA", Path(__file__).parents[2] / "shared" / "data")) / name
+    path = data_folder() / name
     if not path.exists():
         raise Skipped(f"{name} is not in the folder that CORUTV_DATA names")
     if path.suffix == ".jpg":

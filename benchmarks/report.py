@@ -77,7 +77,7 @@ def _table(lines: Sequence[Mapping[str, str]]) -> str:
 def plot(folder: Path, record: Record) -> None:
     """Write ratios.png: how many times faster than the best peer each case ran."""
     points = [
-        (f"{suite}: {name}", row)
+        (f"{suite}: {name}", row, any(each["met"] is False for each in case["rows"]))
         for suite, cases in record.items()
         for name, case in cases.items()
         for row in case.get("rows", [])
@@ -87,20 +87,26 @@ def plot(folder: Path, record: Record) -> None:
         return
     figure = Figure(figsize=(9, 1.2 + 0.21 * len(points)), layout="constrained")
     axes = figure.subplots()
-    for place, (_, row) in enumerate(points):
-        colour = "#d55e00" if row["met"] is False else "#0072b2"
+    for place, (_, row, missed) in enumerate(points):
+        colour = "#d55e00" if missed else "#0072b2"
         axes.barh(place, row["ratio"] - 1, left=1, height=0.6, color=colour)
         if row["target"] is not None:
             axes.plot(row["target"], place, "k|")
-        end = max(row["ratio"], 1), place
-        label = row["cells"]["Speed-up"]
-        axes.annotate(label, end, (4, 0), textcoords="offset points", va="center", size=8)
-    ratios = [row[key] or 1 for _, row in points for key in ("ratio", "target")]
+    ratios = [row[key] or 1 for _, row, _ in points for key in ("ratio", "target")]
     axes.set_xscale("log", base=2)
-    axes.set(xlim=(min(0.7, 0.9 * min(ratios)), 1.6 * max(ratios)), ylim=(len(points) - 0.4, -0.6))
+    axes.set(xlim=(min(0.7, 0.9 * min(ratios)), 1.1 * max(ratios)), ylim=(len(points) - 0.4, -0.6))
     axes.xaxis.set_major_formatter("{x:g}×")
-    axes.set_yticks(range(len(points)), [name for name, _ in points], size=8)
-    axes.set_xlabel("Speed-up over the best peer\n(tick: target; orange: missed)")
+    axes.set_yticks(range(len(points)), [name for name, *_ in points], size=8)
+    # In a column of their own, the figures stay clear of the bars and the targets.
+    figures = axes.secondary_yaxis("right")
+    figures.set_ticks(
+        range(len(points)), [row["cells"]["Speed-up"] for _, row, _ in points], size=8
+    )
+    figures.tick_params(length=0)
+    figures.spines[:].set_visible(False)
+    axes.set_axisbelow(True)
+    axes.grid(axis="y", color="0.92")
+    axes.set_xlabel("Speed-up over the best peer\n(tick: target; orange: the case misses a target)")
     axes.axvline(1, color="black", linewidth=0.8)
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(folder / "ratios.png", dpi=110)

@@ -1,10 +1,10 @@
 """Reproduce the paper's plots and tables."""
 
 import argparse
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from benchmarks.data import data_folder
 from experiments import errors, image, real_data, recovery, singular_values, theory
 from experiments.run import Run
 
@@ -18,7 +18,6 @@ PARTS = {
     "table2": recovery.table2,
     "table3": real_data.table3,
 }
-DEFAULT_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -50,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError as error:
         parser.error(f"cannot write to {options.output}: {error.strerror}")
 
-    run = Run(options.output, Path(os.environ.get("CORUTV_DATA", DEFAULT_DATA)), options.quick)
+    run = Run(options.output, data_folder(), options.quick)
     for number, part in enumerate(options.only, 1):
         run.say(f"Part {number} of {len(options.only)}: {part}")
         PARTS[part](run)

@@ -1,13 +1,14 @@
 """The race is fair: known spectra, the peers' cheapest settings, and honest verdicts."""
 
 import json
+import subprocess
 
 import numpy as np
 import pytest
 import scipy.linalg
 
 from benchmarks import __main__ as command
-from benchmarks import lowrank_race, matrices, search
+from benchmarks import background, lowrank_race, matrices, search
 from benchmarks.cases import Case, Outcome, Row
 from benchmarks.peers import robust
 from benchmarks.peers.lowrank import Ladder, Peer, Setting
@@ -89,3 +90,8 @@ def test_pieces_add_up_to_one_report(monkeypatch, tmp_path, capsys):
     assert list(record["toy"]) == ["1×1", "2×2"]
     assert "## Targets missed\n\n- toy: 1×1\n" in capsys.readouterr().out
     assert (tmp_path / "ratios.png").stat().st_size
+
+
+def test_a_command_that_fails_is_not_timed(tmp_path):
+    with pytest.raises(subprocess.CalledProcessError):
+        background.run_command(tmp_path / "none.mp4", tmp_path / "out")

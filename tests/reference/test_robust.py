@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import scipy.sparse.linalg
+from known import relative_error
 from numpy.testing import assert_allclose, assert_array_equal
 
 import corutv
@@ -28,10 +29,6 @@ def problem():
     return L[:, :100], S[:, :100]
 
 
-def distance(X, Y):
-    return np.linalg.norm(X - Y) / np.linalg.norm(Y)
-
-
 @every_method
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("orient", [np.asarray, np.transpose])
@@ -43,11 +40,11 @@ def test_recovery_and_what_the_result_reports(method, problem, orient, dtype):
     assert isinstance(result, corutv.RPCA)
     assert (result.converged, result.rank) == (True, 6)
     assert result.low_rank.dtype == result.sparse.dtype == result.factors.U.dtype == dtype
-    assert distance(result.low_rank, L) < 2e-4
+    assert relative_error(result.low_rank, L) < 2e-4
     assert_array_equal(result.sparse != 0, S != 0)
-    assert result.residual == pytest.approx(distance(sum(result), M), rel=0.01)
+    assert result.residual == pytest.approx(relative_error(sum(result), M), rel=0.01)
     assert result.residual < 1e-5
-    assert distance(result.factors.to_dense(), result.low_rank) < 100 * np.finfo(dtype).eps
+    assert relative_error(result.factors.to_dense(), result.low_rank) < 100 * np.finfo(dtype).eps
     assert_array_equal(result.factors.Vh.max(axis=1), np.abs(result.factors.Vh).max(axis=1))
     assert_allclose(result.factors.s, np.linalg.svdvals(L)[:6], rtol=1e-4)
 
@@ -55,14 +52,14 @@ def test_recovery_and_what_the_result_reports(method, problem, orient, dtype):
 @every_method
 def test_tighter_tolerance(method, problem):
     L, S = problem
-    assert distance(method(L + S, tol=1e-10).low_rank, L) < 2e-9
+    assert relative_error(method(L + S, tol=1e-10).low_rank, L) < 2e-9
 
 
 @every_method
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_scale_does_not_matter(method, problem, scale):
     L, S = problem
-    assert distance(method((L + S) * scale).low_rank / scale, L) < 2e-4
+    assert relative_error(method((L + S) * scale).low_rank / scale, L) < 2e-4
 
 
 @every_method
@@ -90,7 +87,7 @@ def test_inexact_alm_uses_propack_and_matches_the_full_svd(monkeypatch):
     assert len(answers) == partial_svd.n_iter
     assert None not in answers
     monkeypatch.setattr(_alm, "propack", lambda *a: None)
-    assert distance(partial_svd.low_rank, reference.inexact_alm(M, tol=1e-9).low_rank) < 1e-8
+    assert relative_error(partial_svd.low_rank, reference.inexact_alm(M, tol=1e-9).low_rank) < 1e-8
 
 
 @pytest.mark.parametrize(
@@ -126,15 +123,15 @@ def test_inexact_alm_on_repeated_singular_values():
     L = with_singular_values(np.full(15, 100.0), 0, (200, 200))
     result = reference.inexact_alm(L + low_rank_and_outliers(200, 0.02)[1])
     assert result.rank == 15
-    assert distance(result.low_rank, L) < 2e-4
+    assert relative_error(result.low_rank, L) < 2e-4
 
 
 def test_printed_order_of_updates_fails_where_ours_recovers(monkeypatch):
     L, S = low_rank_and_outliers(200, 0.05)
     solve = partial(reference.alm_corutv, L + S, 20, rng=0)
-    assert distance(solve().low_rank, L) < 1e-4
+    assert relative_error(solve().low_rank, L) < 1e-4
     monkeypatch.setattr(_alm, "split", lambda *a, sparse_first: _alm_loop.split(*a))
-    assert distance(solve().low_rank, L) > 0.1
+    assert relative_error(solve().low_rank, L) > 0.1
 
 
 def test_cor_utv_thresholding_misses_the_convex_optimum_on_noisy_data(problem):

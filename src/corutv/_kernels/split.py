@@ -98,15 +98,3 @@ def keep_outliers(observed: Array, low: Array, support: Array, least: float) -> 
     for i in range(len(low)):
         observed[i] = observed[i] if abs(observed[i]) > _FAINT * least else 0
     return residual + faint
-
-
-@compiled
-def split_off(block: Array, direction: Array, out: Array) -> None:
-    """Write y = block·direction in the last column of `out`, and block − y·directionᵀ before it."""
-    for row in range(len(block)):
-        source, target, weight = block[row], out[row], out.dtype.type(0)
-        for column in range(len(direction)):
-            weight += source[column] * direction[column]
-        for column in range(len(direction)):
-            target[column] = source[column] - weight * direction[column]
-        target[-1] = weight

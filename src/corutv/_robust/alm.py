@@ -14,8 +14,6 @@ def run_alm(solver: Solver, enough: Callable[[], bool] = lambda: False) -> bool:
 
     `enough` can end the loop early.
     """
-    from corutv._kernels.split import alm_update
-
     settings, penalty = solver.settings, Penalty(solver)
     behind, residual, expected = 1.0, math.inf, math.inf
     goal = settings.tol * solver.problem.norm
@@ -26,7 +24,7 @@ def run_alm(solver: Solver, enough: Callable[[], bool] = lambda: False) -> bool:
         if solver.level * ahead < solver.rounding() and solver.low.rank:
             ahead = 1.0
         solver.level *= ahead
-        update = Update(alm_update, (bound, behind, ahead))
+        update = Update((bound, behind, ahead))
         totals = solver.sweep(update, solver.level if expected > goal else None)
         penalty.observe(totals)
         behind, previous, residual = ahead, residual, math.sqrt(totals.residual)

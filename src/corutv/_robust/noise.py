@@ -91,8 +91,6 @@ def split_noisy(
 
 def _refit(solver: Solver, noise: _Noise, huber: bool) -> bool:
     """Alternate a gradient step on the entries with a hard threshold of the singular values."""
-    from corutv._kernels.split import refit_update
-
     problem = solver.problem
     step = min(problem.matrix.size / problem.observed, _LONGEST_STEP)
     drift, rank = math.inf, -1
@@ -103,7 +101,7 @@ def _refit(solver: Solver, noise: _Noise, huber: bool) -> bool:
         noise.sigma = max(noise.sigma, least)
         bound = noise.sigma * (_HUBER_BOUND if huber else noise.outlying)
         level = step * noise.level()
-        totals = solver.sweep(Update(refit_update, (bound, float(huber), step)), level)
+        totals = solver.sweep(Update((bound, float(huber), step), refit=True), level)
         # Stop once L moves by a small part of the error that the noise leaves in it anyway.
         negligible = (0.3 if huber else 0.02) * noise.sigma * math.sqrt(solver.freedom)
         if math.sqrt(totals.change) <= negligible and drift < 0.02 and rank == solver.low.rank:

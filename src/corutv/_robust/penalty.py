@@ -7,6 +7,9 @@ since there is then no exact split to arrive at.
 
 Gaps are filled at a pace set by 1/μ, and freezing them leaves errors as large as the entries. With
 gaps, μ therefore waits for a large dual residual whatever the rank does.
+
+A dominant term, such as the mean image of a video, starts 1/μ far above everything else. While no
+entry is clipped, nothing happens until 1/μ nears the next singular value, so it leaps there.
 """
 
 import math
@@ -15,6 +18,7 @@ from corutv._robust.solver import Solver
 from corutv._robust.state import Totals
 
 _GROWTH = 1.5
+_LONGEST_LEAP, _LANDING = 10, 2
 _HEALTHY_RATE = 0.75  # A dual residual that shrinks faster than this needs no help.
 _IMBALANCE, _IMBALANCE_WITH_GAPS = 5, 2
 _SETTLED_GROWTH = 1.08  # Of the rank, in one iteration.
@@ -33,6 +37,7 @@ class Penalty:
         self._rank = self._held = 0
         self._dual = math.inf
         self._lagging = False
+        self._clipping = solver.starts_clipped
 
     @property
     def creeping(self) -> bool:
@@ -48,7 +53,11 @@ class Penalty:
         convex = rank < self.solver.settings.max_rank
         hold = self._lagging and worthwhile and convex and self._held < _LONGEST_HOLD
         self._rank, self._held = rank, self._held + 1 if hold else 0
-        return 1.0 if hold else _GROWTH
+        if hold or self._clipping or self._gaps or not convex:
+            return 1.0 if hold else _GROWTH
+        level = self.solver.level
+        landing = max(_LANDING * self.solver.tracker.next_value, level / _LONGEST_LEAP)
+        return max(_GROWTH, level / landing)
 
     def observe(self, totals: Totals) -> None:
         """Compare the residuals of the last sweep, each relative to its own scale."""
@@ -57,6 +66,7 @@ class Penalty:
         imbalance = _IMBALANCE_WITH_GAPS if self._gaps else _IMBALANCE
         ahead = self._dual * solver.low.norm > imbalance * math.sqrt(totals.residual)
         self._lagging = ahead and self._dual > _HEALTHY_RATE * before
+        self._clipping = totals.outliers > 0
         observed = solver.problem.observed
         # Unfilled gaps crowd S too, but leave L lean.
         lean = self._gaps and solver.freedom < _LEAN * observed

@@ -23,38 +23,43 @@ class Compressed(NamedTuple):
     rotation: Array | None = None
 
 
+class Sums(NamedTuple):
+    """What a sweep has summed for a sketch: a Gram matrix, and YᵀB if there is a Y."""
+
+    square: Array
+    cross: Array
+
+
 class GramSketch:
     """BᵀB: every triplet at once, where one side is short and the threshold is above √eps·σ₁.
 
-    Given the dominant right vector v, each block is first split into y·vᵀ and the rest. Rounding
-    then scales with σ₂² instead of σ₁², which on video keeps single precision good for longer.
+    Given the leading right factors R of the L that the sweep rebuilds, each block is first split
+    into that part Z·Rᵀ of L and the rest. Rounding then scales with the rest instead of with σ₁²,
+    which on video keeps single precision good for much longer.
     """
 
     complete = True
 
-    def __init__(self, dtype: np.dtype, dominant: Array | None = None) -> None:
-        self.dtype = dtype
-        self.dominant = None if dominant is None else dominant.astype(dtype)
+    def __init__(self, columns: int, dtype: np.dtype, leading: Array | None = None) -> None:
+        self.dtype, self.probe, self.side = dtype, {}, columns
+        self.removed = 0 if leading is None else leading.shape[1]
+        if leading is not None:
+            change = np.hstack([-leading.T, np.eye(self.removed)]).astype(leading.dtype, order="C")
+            self.probe = {"change": change, "precision": np.empty(0, dtype)}
+            self.side += self.removed
 
-    def term(self, rows: slice, block: Array) -> Array:
-        """What one block adds."""
-        if self.dominant is None:
-            block = block.astype(self.dtype, copy=False)
+    def compress(self, sums: Sums, target: Array) -> Compressed:
+        """The triplets."""
+        total, columns = sums.square, target.shape[1]
+        if self.removed:
+            # B = [rest, Z]·[I, R]ᵀ.
+            leading = -self.probe["change"][:, :columns].astype(float)
+            cross = (
+                total[:columns, columns:] + leading.T @ total[columns:, columns:] / 2
+            ) @ leading
+            gram = total[:columns, :columns] + cross + cross.T
         else:
-            from corutv._kernels.split import split_off
-
-            whole, block = block, np.empty((len(block), block.shape[1] + 1), self.dtype)
-            split_off(whole, self.dominant, block)
-        return np.asarray(block.T @ block)
-
-    def compress(self, total: Array, target: Array) -> Compressed:
-        """The triplets, from the sum of all terms."""
-        if self.dominant is None:
             gram = total.astype(self.dtype, copy=False)
-        else:
-            v = self.dominant.astype(float)
-            cross = np.outer(total[:-1, -1] + total[-1, -1] / 2 * v, v)
-            gram = total[:-1, :-1] + cross + cross.T
         squares, right = leading_eigenpairs(gram, len(gram))
         count = int((squares > epsilon(gram.dtype) * squares[0]).sum())
         values, right = np.sqrt(squares[:count]), right[:, :count].astype(float)
@@ -72,19 +77,12 @@ class SubspaceSketch:
         self.x = x
         self.y = np.empty((rows, x.shape[1]), x.dtype)
         self.complete = x.shape[0] == x.shape[1]
+        self.removed = 0
+        self.probe, self.side = {"x": x, "y": self.y}, x.shape[1]
 
-    def term(self, rows: slice, block: Array) -> Array:
-        """What one block adds to BᵀY, stacked on YᵀY."""
-        y = np.matmul(block, self.x, out=self.y[rows])
-        columns, width = self.x.shape
-        stacked = np.empty((columns + width, width), y.dtype)
-        np.matmul(block.T, y, out=stacked[:columns])
-        np.matmul(y.T, y, out=stacked[columns:])
-        return stacked
-
-    def compress(self, total: Array, target: Array) -> Compressed:
-        """The triplets, from the sum of all terms."""
-        product, gram = np.split(total.astype(float, copy=False), [len(self.x)])
+    def compress(self, sums: Sums, target: Array) -> Compressed:
+        """The triplets."""
+        gram, product = sums.square, sums.cross.T
         whitening = _whitening(gram, epsilon(self.x.dtype))
         if not whitening.size:
             return Compressed(self.y, whitening, np.zeros(0), product[:, :0])

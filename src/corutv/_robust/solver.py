@@ -11,7 +11,7 @@ from corutv._lowrank.norm import spectral_norm
 from corutv._operators.thin import epsilon
 from corutv._reporting import Callback, Progress
 from corutv._robust.problem import Problem, without_gaps
-from corutv._robust.sketch import Compressed, Sketch
+from corutv._robust.sketch import Compressed, Sketch, Sums
 from corutv._robust.state import State, Totals, Update
 from corutv._robust.threshold import LowRank, paper_rank
 from corutv._robust.tracker import Tracker
@@ -48,12 +48,14 @@ class Solver:
         top = spectral_norm(self.state.target, rng)
         self._stable_rank = (problem.norm / top) ** 2
         self.level = top / 1.25  # 1/μ, the threshold of the singular values.
-        self._start(self.level / max(top, problem.largest / settings.lam))
+        weight = self.level / max(top, problem.largest / settings.lam)
+        self.starts_clipped = (1 + weight) * problem.largest > settings.lam * self.level
+        self._start(weight)
         self.tracker = Tracker(self.state, top, settings.max_rank, rng)
         self.iterations = 0
         self.low: LowRank
         self._sketch: Sketch | None = None
-        self._sketched: Array | None = None
+        self._sketched: Sums | None = None
 
     def _copy_observed(self, rows: slice) -> None:
         block, complete = (
@@ -102,7 +104,9 @@ class Solver:
 
     def sweep(self, update: Update, next_level: float | None) -> Totals:
         """Finish an iteration. Without `next_level`, none is expected to follow it."""
-        self._sketch = None if next_level is None else self.tracker.next_sketch(next_level)
+        self._sketch = (
+            None if next_level is None else self.tracker.next_sketch(next_level, self.low)
+        )
         self.low, totals, self._sketched = self.state.sweep(self.low, update, self._sketch)
         self.iterations += 1
         if self.settings.callback is not None:

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corutv._kernels import run_parallel
+from corutv._kernels import round_up, run_parallel
 from corutv._robust.problem import Problem, row_blocks, thread_shares
-from corutv._robust.sketch import Sketch
+from corutv._robust.sketch import Sketch, Sums
 from corutv._robust.threshold import LowRank
 from corutv._typing import Array
 
 _SAMPLE_SIZE = 1 << 16
+_BLOCK_ROWS, _BLOCK_ENTRIES = 128, 1 << 13
+_CALL_ENTRIES = 1 << 22  # Ctrl-C is heard between calls of the kernel.
 
 
 class Totals(NamedTuple):
@@ -24,10 +26,10 @@ class Totals(NamedTuple):
 
 
 class Update(NamedTuple):
-    """An elementwise kernel from `corutv._kernels.split`, and its settings."""
+    """The settings of `refit_update` or else of `alm_update`, in `corutv._kernels.split`."""
 
-    kernel: Callable[[Array, Array, Array, Array, Array, Array], None]
     settings: tuple[float, float, float]
+    refit: bool = False
 
 
 class State:
@@ -37,10 +39,9 @@ class State:
         self.problem = problem
         self.target = np.empty(problem.matrix.shape, dtype)
         self.clipped = np.empty(problem.matrix.shape, dtype)
-        self.block_count = len(row_blocks(slice(0, len(self.target)), self.target.shape[1]))
         self.bound = 0.0
         self.sweeps = 0
-        self._sampled: Array | None = None
+        self._sampled = np.zeros(0, np.int64)
         self.sample = np.zeros(0)
 
     @property
@@ -66,62 +67,67 @@ class State:
         self._sampled = self._sampled[alive] if alive.any() else self._sampled
         self.sample = np.empty(len(self._sampled))
 
-    def for_each_block(self, visit: Callable[[slice], Array | None]) -> Array:
-        """Visit all row blocks on the library's threads, and add up what they return."""
+    def for_each_block(self, visit: Callable[[slice], None]) -> None:
+        """Visit all row blocks on the library's threads."""
 
-        def visit_share(share: slice) -> Array:
-            total = np.zeros(())
+        def visit_share(share: slice) -> None:
             for rows in row_blocks(share, self.target.shape[1]):
-                term = visit(rows)
-                if term is not None:
-                    total = np.add(total, term, out=total) if total.ndim else term.astype(float)
-            return total
+                visit(rows)
 
-        first, *others = run_parallel(visit_share, thread_shares(self.target.shape))
-        return sum(others, first)
+        run_parallel(visit_share, thread_shares(self.target.shape))
 
-    def sketch(self, sketch: Sketch) -> Array:
+    def sketch(self, sketch: Sketch) -> Sums:
         """Sketch the target as it stands."""
-        self.sweeps += 1
-        return self.for_each_block(lambda rows: sketch.term(rows, self.target[rows]))
+        return self._sweep((self._nothing,) * 4, None, sketch)[1]
 
     def sweep(
         self, low: LowRank, update: Update, sketch: Sketch | None
-    ) -> tuple[LowRank, Totals, Array]:
-        """For each block, while it is in cache: rebuild L, update, and add to the next sketch.
+    ) -> tuple[LowRank, Totals, Sums]:
+        """Rebuild L, update, and make the next sketch.
 
-        Returns L in a form that outlives the sweep, the kernel's sums, and the sketch's.
+        Returns L in a form that outlives the sweep, the update's sums, and the sketch's.
         """
-        self.sweeps += 1
         self.bound = update.settings[0]
-        observed, (height, columns) = self.problem.matrix, self.target.shape
-        settings = np.array(update.settings, self.dtype)
         source, left, right = low
-        # The target is about to be overwritten, so a left factor that depends on it is kept.
-        staged = source is self.target or low.rank < 0.7 * len(left)
-        if staged:
-            low = LowRank(np.empty((height, low.rank), self.dtype), np.eye(low.rank), right)
-        first = left.astype(self.dtype, order="C")
-        second = (right.T if staged else left @ right.T).astype(self.dtype, order="C")
-        sums: dict[int, Array] = {}
+        # The left factor is formed if the target that it comes from is about to be overwritten.
+        needed = source is self.target or (sketch is not None and sketch.removed)
+        if needed or low.rank < 0.7 * len(left):
+            formed = np.empty((len(source), low.rank), self.dtype)
+            factors, low = (source, left, formed, right.T), LowRank(formed, np.eye(low.rank), right)
+        else:
+            factors = self._nothing, self._nothing, source, left @ right.T
+        return low, *self._sweep(factors, update, sketch)
 
-        def visit(rows: slice) -> Array | None:
-            if staged:
-                np.matmul(source[rows], first, out=low.source[rows])
-            block = (low.source[rows] @ second).ravel()
-            if self._sampled is not None:
-                self._fill_sample(self._sampled, rows.start * columns, block)
-            sums[rows.start] = np.zeros(len(Totals._fields))
-            target, clipped = self.target[rows], self.clipped[rows].ravel()
-            flat = observed[rows].ravel()
-            update.kernel(flat, block, target.ravel(), clipped, settings, sums[rows.start])
-            return None if sketch is None else sketch.term(rows, target)
+    @property
+    def _nothing(self) -> Array:
+        return np.empty((0, 0), self.dtype)
 
-        sketched = self.for_each_block(visit)
-        totals = np.sum([sums[start] for start in sorted(sums)], axis=0)
-        return low, Totals(*totals.tolist()), sketched
+    def _sweep(
+        self, factors: tuple[Array, ...], update: Update | None, sketch: Sketch | None
+    ) -> tuple[Totals, Sums]:
+        from corutv._kernels.split_sweep import Probe, Rebuild, Step, sweep
 
-    def _fill_sample(self, positions: Array, start: int, low: Array) -> None:
-        part = slice(*np.searchsorted(positions, [start, start + len(low)]))
-        entries = positions[part]
-        self.sample[part] = self.problem.matrix.ravel()[entries] - low[entries - start]
+        self.sweeps += 1
+        columns, nothing = self.target.shape[1], self._nothing
+        matrices = self.problem.matrix, self.target, self.clipped
+        rebuild = Rebuild(*(np.ascontiguousarray(factor, self.dtype) for factor in factors))
+        settings, refit = update or ((), False)
+        step = Step(refit, np.array(settings, self.dtype), self._sampled, self.sample)
+        probe, side = Probe(nothing, nothing, nothing, nothing.ravel()), 0
+        if sketch is not None:
+            probe, side = probe._replace(**sketch.probe), sketch.side
+        height = max(_BLOCK_ROWS, _BLOCK_ENTRIES // columns)
+        stride = round_up(max(_CALL_ENTRIES // columns, 1), height)
+
+        def sweep_share(share: slice) -> tuple[Array, Array, Array]:
+            cross = np.zeros((probe.x.shape[1], columns))
+            sums = np.zeros(len(Totals._fields)), np.zeros((side, side)), cross
+            for start in range(share.start, share.stop, stride):
+                rows = start, min(start + stride, share.stop), height
+                sweep(matrices, rebuild, step, probe, sums, rows)
+            return sums
+
+        shares = run_parallel(sweep_share, thread_shares(self.target.shape))
+        totals, lower, cross = (sum(others, first) for first, *others in zip(*shares, strict=True))
+        square = np.where(np.tri(side, dtype=bool), lower, lower.T)
+        return Totals(*totals.tolist()), Sums(square, cross)

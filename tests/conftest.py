@@ -1,6 +1,18 @@
 import pytest
 
 from benchmarks.data import data_folder
+from corutv._kernels import own_threads
+
+
+@pytest.fixture(autouse=True, scope="module")
+def blas_on_one_thread():
+    """Keep the BLAS threads of parallel test runs from spinning against each other.
+
+    The library's own threads stay as many as BLAS was allowed. Limits set within a test do not
+    reach them, so a module that tests limits overrides this fixture.
+    """
+    with own_threads():
+        yield
 
 
 @pytest.fixture(scope="session")

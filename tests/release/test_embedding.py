@@ -39,6 +39,11 @@ def blas_threads():
 
 
 @pytest.fixture(scope="module")
+def blas_on_one_thread():
+    """These tests need BLAS as a program finds it."""
+
+
+@pytest.fixture(scope="module")
 def serial():
     return {name: call() for name, call in CALLS.items()}
 

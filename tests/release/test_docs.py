@@ -38,8 +38,7 @@ def test_page(page, tmp_path, monkeypatch):
     [
         ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
         for path in sorted(PACKAGE.rglob("*.py"))
-        # The example in `Run` is an outline for contributors, with undefined names.
-        if ">>> " in text(path) and path != PACKAGE / "_cli" / "run.py"
+        if ">>> " in text(path)
     ],
 )
 def test_docstrings(name, tmp_path, monkeypatch):

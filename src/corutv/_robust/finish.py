@@ -30,9 +30,10 @@ def finish(solver: Solver, converged: bool) -> tuple[Array, Array, SVD, float]:
 
     state.for_each_block(mark)
     del state.clipped, state.target
-    U, values, V = _singular_triplets(solver.low, observed.dtype)
+    low_rank = np.empty_like(observed)
+    U, values, V = _singular_triplets(solver.low, low_rank)
     del solver.low
-    low_rank, right = np.empty_like(observed), (V * values).T.astype(observed.dtype, order="C")
+    right = (V * values).T.astype(observed.dtype, order="C")
 
     def fill(share: slice) -> float:
         energy = 0.0
@@ -53,13 +54,15 @@ def finish(solver: Solver, converged: bool) -> tuple[Array, Array, SVD, float]:
     return low_rank, observed, factors, residual
 
 
-def _singular_triplets(low: LowRank, dtype: np.dtype) -> tuple[Array, Array, Array]:
-    """The SVD of L, orthonormal in the precision of the result."""
+def _singular_triplets(low: LowRank, room: Array) -> tuple[Array, Array, Array]:
+    """The SVD of L, orthonormal in the precision of `room`, which is as large as L."""
     if not low.rank:
-        return np.empty((len(low.source), 0), dtype), np.zeros(0), low.right
+        return np.empty((len(room), 0), room.dtype), np.zeros(0), low.right
     formed = np.array_equal(low.left, np.eye(low.rank))
-    left = low.source if formed else times(low.source, low.left)
-    outer, inner = thin_qr(left.astype(dtype, copy=False)), thin_qr(low.right)
+    source = low.source if formed else times(low.source, low.left)
+    left = room.ravel()[: source.size].reshape(source.shape)
+    run_parallel(lambda share: np.copyto(left[share], source[share]), thread_shares(left.shape))
+    outer, inner = thin_qr(left), thin_qr(low.right)
     u_mix, values, v_mix = small_svd(outer.R @ inner.R.T)
     return times(outer.base, outer.mix @ u_mix), values, times(inner.base, inner.mix @ v_mix)
 

@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from corutv._lowrank.norm import spectral_norm
 from corutv._operators.thin import epsilon
 from corutv._reporting import Callback, Progress
 from corutv._robust.problem import Problem, without_gaps
@@ -45,13 +44,13 @@ class Solver:
         large = problem.matrix.size >= _SINGLE_PRECISION_ENTRIES
         self.state = State(problem, np.dtype(np.float32) if large else problem.matrix.dtype)
         self.state.for_each_block(self._copy_observed)
-        top = spectral_norm(self.state.target, rng)
+        self.tracker = Tracker(self.state, settings.max_rank, rng)
+        top = self.tracker.top
         self._stable_rank = (problem.norm / top) ** 2
         self.level = top / 1.25  # 1/μ, the threshold of the singular values.
         weight = self.level / max(top, problem.largest / settings.lam)
         self.starts_clipped = (1 + weight) * problem.largest > settings.lam * self.level
         self._start(weight)
-        self.tracker = Tracker(self.state, top, settings.max_rank, rng)
         self.iterations = 0
         self.low: LowRank
         self._sketch: Sketch | None = None

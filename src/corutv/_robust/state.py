@@ -1,6 +1,8 @@
 """The two working matrices of robust PCA, and the one sweep an iteration that advances them."""
 
 from collections.abc import Callable
+from functools import reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -95,7 +97,8 @@ class State:
             formed = np.empty((len(source), low.rank), self.dtype)
             factors, low = (source, left, formed, right.T), LowRank(formed, np.eye(low.rank), right)
         else:
-            factors = self._nothing, self._nothing, source, left @ right.T
+            combined = left.astype(self.dtype) @ right.astype(self.dtype).T
+            factors = self._nothing, self._nothing, source, combined
         return low, *self._sweep(factors, update, sketch)
 
     @property
@@ -128,6 +131,6 @@ class State:
             return sums
 
         shares = run_parallel(sweep_share, thread_shares(self.target.shape))
-        totals, lower, cross = (sum(others, first) for first, *others in zip(*shares, strict=True))
+        totals, lower, cross = (reduce(iadd, terms) for terms in zip(*shares, strict=True))
         square = np.where(np.tri(side, dtype=bool), lower, lower.T)
         return Totals(*totals.tolist()), Sums(square, cross)

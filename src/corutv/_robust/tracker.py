@@ -11,7 +11,7 @@ from corutv._robust.threshold import LowRank
 from corutv._typing import Array
 
 _LEAST_WIDTH = 16
-_GRAM_PREMIUM = 1.8
+_GRAM_PREMIUM = 1.8  # The Gram matrix is exact where a subspace step is not.
 _MARGIN = 4  # Columns beyond the rank: they show that no larger value has been left out.
 _GRAM_NOISE = 0.01  # Rounding in BᵀB, as a share of the squared threshold.
 _REMOVED = 8  # Terms of L that are taken out of a Gram matrix to lessen its rounding.
@@ -20,12 +20,25 @@ _REMOVED = 8  # Terms of L that are taken out of a Gram matrix to lessen its rou
 class Tracker:
     """Chooses each sketch, and widens it until it reaches below the threshold."""
 
-    def __init__(self, state: State, top: float, max_rank: int, rng: np.random.Generator) -> None:
-        self.state, self.top, self.max_rank, self.rng = state, top, max_rank, rng
+    def __init__(self, state: State, max_rank: int, rng: np.random.Generator) -> None:
+        self.state, self.max_rank, self.rng = state, max_rank, rng
         self._right = np.empty((state.target.shape[1], 0))
         self._rank = self._rise = self._growth = 0
-        self.next_value = top  # The largest singular value that was not kept.
+        self.top = self._estimate_top()
+        self.next_value = self.top  # The largest singular value that was not kept.
         self.has_gap = False  # Whether the spectrum drops sharply at the rank, or not far above.
+
+    def _estimate_top(self) -> float:
+        """σ₁ of the target from below, closely if it stands out."""
+        rows, columns = self.state.target.shape
+        for _ in range(2):
+            sketch = SubspaceSketch(self._start(min(columns, _LEAST_WIDTH)), rows)
+            _, _, values, self._right, _ = sketch.compress(self.state.sketch(sketch), sketch.y)
+            if sketch.complete or values[0] ** 2 > self.state.problem.norm**2 / 2:
+                break
+        # The first target is clipped, so these vectors follow outliers that it no longer has.
+        self._right = self._right[:, :0]
+        return float(values[0])
 
     def next_sketch(self, level: float, low: LowRank | None = None) -> Sketch:
         """The sketch for a target to be thresholded at `level`, in a sweep that rebuilds `low`."""
@@ -42,7 +55,6 @@ class Tracker:
         if gram is not None:
             forming = entries * columns * gram.dtype.itemsize / self.state.dtype.itemsize
             rebuilding = 4 * entries * min(rank, columns)
-            # The Gram matrix is exact where a subspace step is not, which is worth a little.
             if forming + rebuilding + eigen_price(columns, columns) < _GRAM_PREMIUM * subspace:
                 return gram
         return SubspaceSketch(self._start(width), rows)

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse.csgraph
 from known import corrupted, relative_error
 
 import corutv
+from corutv._robust.gaps import unlinked_rows
 
 
 @pytest.mark.parametrize("kind", ["nan", "masked", "frame", "float32"])
@@ -112,3 +114,52 @@ def test_a_narrow_table_with_a_few_spikes(columns, noise):
     assert result.rank == 3
     assert abs(result.low_rank - L).max() < 1
     np.testing.assert_array_equal(abs(result.sparse) > 1, S != 0)
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_groups_that_share_no_entry_warn(wide):
+    M = corrupted((90, 60), 2, 0, 0)[0]
+    rng = np.random.default_rng(1)
+    same = rng.integers(3, size=(90, 1)) == rng.integers(3, size=60)
+    M, same = (M.T, same.T) if wide else (M, same)
+    apart = np.flatnonzero((same != same[0]).any(axis=1))
+    message = rf"row {apart[0]} of M to row 0 \({len(apart)} of {len(M)} rows"
+    with pytest.warns(UserWarning, match=message) as caught:
+        result = corutv.rpca(np.where(same, M, np.nan), rng=0)
+    assert [warning.filename for warning in caught] == [__file__]
+    np.testing.assert_allclose(sum(result)[same], M[same], atol=1e-3)
+
+
+def test_unlinked_rows_are_those_of_other_components():
+    rng, sizes = np.random.default_rng(0), set()
+    for share in np.linspace(0, 0.08, 60):
+        seen = rng.random((30, 20)) < share
+        seen[range(30), rng.permutation(30) % 20] = True
+        graph = scipy.sparse.block_array([[None, scipy.sparse.csr_array(seen)], [seen.T, None]])
+        labels = scipy.sparse.csgraph.connected_components(graph)[1][:30]
+        found = unlinked_rows(~seen, seen.sum(axis=1))
+        np.testing.assert_array_equal(found, np.flatnonzero(labels != labels[0]))
+        sizes.add(len(found))
+    assert 0 in sizes
+    assert len(sizes) > 5
+
+
+@pytest.mark.parametrize("shape", [(200, 200), (120, 300)])
+@pytest.mark.parametrize("lowest", [0, -1e4])
+def test_wholly_bad_rows_in_noise_go_to_the_sparse_part(shape, lowest):
+    M, L, _ = corrupted(shape, 4, 0.05, 20)
+    rng = np.random.default_rng(1)
+    M += rng.normal(0, 0.1, shape)
+    M[:3] = rng.uniform(lowest, 1e4, (3, shape[1]))
+    result = corutv.rpca(M, noise="auto", rng=0)
+    assert (result.rank, result.converged) == (4, True)
+    assert relative_error(result.low_rank[3:], L[3:]) < 0.02
+    assert relative_error(result.sparse[:3], M[:3]) < 0.01
+
+
+def test_a_column_in_larger_units_is_not_taken_for_a_bad_one():
+    M, L, _ = corrupted((300, 120), 4, 0.02, 20)
+    units = np.where(np.arange(120) == 0, 10, 1)
+    M = (M + np.random.default_rng(1).normal(0, 0.02, M.shape)) * units
+    result = corutv.rpca(M, noise="auto", rng=0)
+    assert relative_error(result.low_rank[:, 0], 10 * L[:, 0]) < 0.2

@@ -1,5 +1,6 @@
 """New rows against a known subspace."""
 
+import contextlib
 import dataclasses
 
 import numpy as np
@@ -8,7 +9,7 @@ import scipy.optimize
 
 from corutv import ConvergenceWarning
 from corutv._robust import regression
-from corutv._robust.rows import Subspace, split_rows
+from corutv._robust.rows import Subspace, explains_rows, split_rows
 
 WIDTH, RANK = 200, 8
 
@@ -136,3 +137,25 @@ def test_stopping_short_warns(rng, subspace, monkeypatch):
 def test_the_wrong_width_is_named(subspace):
     with pytest.raises(ValueError, match="X has 7 columns, but the fitted rows had 200"):
         split_rows(np.ones((2, 7)), subspace)
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_row_is_wrong_without_a_warning(rng):
+    Vh = np.linalg.qr(rng.standard_normal((50, RANK))).Q.T
+    narrow = Subspace(Vh, np.full(RANK, 56.0), 500**-0.5, 0.0, 1e-5, 2.0, explains_rows=True)
+    X, L, _ = spiky_rows(rng, Vh, 0.35, count=80)
+    errors = []
+    for row in range(len(X)):
+        with contextlib.suppress(UserWarning):
+            errors.append(worst_error(split_rows(X[[row]], narrow), narrow, L[[row]]))
+    assert len(errors) > 50
+    assert max(errors) < 1e-10
+    with pytest.warns(UserWarning, match=f"{80 - len(errors)} of 80 rows may be wrong"):
+        split_rows(X, narrow)
+    assert worst_error(split_rows(X, narrow, expect_outlying=True), narrow, L) > 0.1
+
+
+@pytest.mark.parametrize(("spikes", "explained"), [(0.1, True), (0.6, False)])
+def test_only_a_sparse_fit_explains_its_rows(rng, subspace, spikes, explained):
+    X, _, S = spiky_rows(rng, subspace.Vh, spikes, missing=0.5)
+    assert explains_rows(X, S, RANK) == explained

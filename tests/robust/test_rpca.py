@@ -183,3 +183,8 @@ def test_a_large_offset_does_not_hide_the_signal():
     result = corutv.rpca(M + 1e6, rng=0)
     assert relative_error(result.low_rank - 1e6, L) < 1e-3
     np.testing.assert_array_equal(abs(result.sparse) > 0.1, S != 0)
+
+
+def test_an_offset_costs_few_iterations():
+    M = corrupted((300, 120), 4, 0.05, 20)[0]
+    assert corutv.rpca(M + 1e6, rng=0).n_iter <= corutv.rpca(M, rng=0).n_iter + 12

@@ -6,6 +6,7 @@ the caller's next block from memory while it multiplies.
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -174,7 +175,7 @@ def _tile(
 
 
 @compiled
-def multiply(out: Array, left: Array, right: Array, flags: int, wanted: Array) -> None:
+def multiply(out: Array, left: Array, right: Array, flags: int | np.int64, wanted: Array) -> None:
     """out = left·right for C-contiguous matrices, as modified by the flags.
 
     Each row of `wanted` is the start and the end of some memory to prefetch. The starts advance.

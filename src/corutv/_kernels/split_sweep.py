@@ -35,9 +35,9 @@ class Step(NamedTuple):
 class Probe(NamedTuple):
     """What to sum over the new target B, in float64. Only lower triangles of squares are summed.
 
-    With an `x`, Y = B·x is stored in `y`, and the sums are YᵀY and YᵀB. Otherwise the square is the
-    Gram matrix of B or, if `change` has columns, that of [B, 0] + left·change in the dtype of
-    `precision`. Here `left` is that of L, cut to as many columns as `change` has rows.
+    With an `x`, Y = B·x is stored in `y`, and the sums are YᵀY and YᵀB. Otherwise the square is
+    the Gram matrix of B or, if `change` has columns, that of [B, 0] + left·change in the dtype
+    of `precision`. Here `left` is that of L, cut to as many columns as `change` has rows.
     """
 
     x: Array
@@ -63,6 +63,7 @@ def sweep(
     low = np.empty((height, columns), target.dtype)
     parts = np.empty((height, probe.change.shape[1]), probe.precision.dtype)
     wanted = np.zeros((3, 2), np.int64)
+    # Numba would compile `multiply` anew for each literal flag.
     plain, symmetric = np.int64(0), np.int64(ADD | TRANSPOSE | LOWER)
     sampled = np.searchsorted(step.positions, start * columns)
     for top in range(start, stop, height):

@@ -67,6 +67,9 @@ def rpca(
     -----
     ConvergenceWarning
         If it stopped short.
+    UserWarning
+        If the observed entries fall into groups of rows and columns that share none, since the
+        gaps between the groups cannot be filled.
 
     Examples
     --------

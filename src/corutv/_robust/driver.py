@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corutv._operators.thin import scattered
-from corutv._reporting import Callback
+from corutv._reporting import Callback, warn_caller
 from corutv._robust.alm import run_alm
 from corutv._robust.finish import factors_of, finish
 from corutv._robust.noise import description_length, split_noisy
@@ -45,6 +45,12 @@ def split(source: Array, options: Options, rng: np.random.Generator) -> RPCA:
     all prove to be outliers.
     """
     problem = prepare(source)
+    if problem.unlinked.size:
+        warn_caller(
+            f"no chain of observed entries links row {problem.unlinked[0]} of M to row 0 "
+            f"({problem.unlinked.size} of {len(source)} rows are cut off), so the data does not "
+            "determine L between these groups of rows and columns: split each group on its own"
+        )
     bound = _GROSS * problem.typical
     if problem.largest / problem.scale <= 10 * bound:
         return _solve(problem, options, rng)

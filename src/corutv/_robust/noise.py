@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from corutv._robust.alm import run_alm
+from corutv._robust.bad_lines import release_bad_lines
 from corutv._robust.result import RPCA
 from corutv._robust.solver import Solver
 from corutv._robust.state import Update
@@ -19,6 +20,7 @@ from corutv._typing import Array
 _MEDIAN_OF_NORMAL = 0.6745  # The median of |x| for a standard normal x.
 _LARGEST_SHARE = 0.15
 _PATIENCE = 6
+_CRAWL = 20  # Steps under Huber's loss, after which bad rows are looked for.
 _HUBER_BOUND = 1.5
 _LONGEST_STEP = 1.5  # Gradient steps on a masked square loss are stable below 2.
 
@@ -93,7 +95,7 @@ def _refit(solver: Solver, noise: _Noise, huber: bool) -> bool:
     """Alternate a gradient step on the entries with a hard threshold of the singular values."""
     problem = solver.problem
     step = min(problem.matrix.size / problem.observed, _LONGEST_STEP)
-    drift, rank = math.inf, -1
+    drift, rank, start = math.inf, -1, solver.iterations
     while not solver.exhausted:
         # Errors below this are beyond `tol` or the precision, and are not told from noise.
         finest, root = solver.goal() / 4, math.sqrt(problem.observed)
@@ -113,10 +115,14 @@ def _refit(solver: Solver, noise: _Noise, huber: bool) -> bool:
             before = noise.sigma
             noise.update()
             drift = abs(max(noise.sigma, least) - before) / (before or 1)
+        crawling = huber and (solver.iterations - start) % _CRAWL == 0
+        released = crawling and release_bad_lines(solver, level)
         if max(finest, noise.sigma * root) < 16 * solver.rounding():
             solver.promote()
         rank = solver.low.rank
         solver.threshold(cut, level)
+        if released:  # Huber's loss would pull them back in.
+            return True
     return False
 
 

@@ -53,11 +53,16 @@ class Penalty:
         convex = rank < self.solver.settings.max_rank
         hold = self._lagging and worthwhile and convex and self._held < _LONGEST_HOLD
         self._rank, self._held = rank, self._held + 1 if hold else 0
-        if hold or self._clipping or self._gaps or not convex:
-            return 1.0 if hold else _GROWTH
-        level = self.solver.level
-        landing = max(_LANDING * self.solver.tracker.next_value, level / _LONGEST_LEAP)
-        return max(_GROWTH, level / landing)
+        if hold:
+            return 1.0
+        idle = convex and not self._clipping and not self._gaps
+        return max(_GROWTH, self._leap()) if idle else _GROWTH
+
+    def _leap(self) -> float:
+        """The factor that brings 1/μ close above the next singular value, or rounding."""
+        solver = self.solver
+        landing = _LANDING * max(solver.tracker.next_value, solver.rounding())
+        return solver.level / max(landing, solver.level / _LONGEST_LEAP)
 
     def observe(self, totals: Totals) -> None:
         """Compare the residuals of the last sweep, each relative to its own scale."""

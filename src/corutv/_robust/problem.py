@@ -11,6 +11,7 @@ from corutv._operators.arrays import as_matrix, is_sparse
 from corutv._operators.block import floating
 from corutv._operators.operator import power_of_two_scale
 from corutv._operators.thin import scattered, squared_norm
+from corutv._robust.gaps import count_observed, unlinked_rows
 from corutv._typing import Array
 
 _BLOCK_ENTRIES = 1 << 16
@@ -43,7 +44,8 @@ class Problem:
     spread: float  # About the norm that is left without the means of the rows and columns.
     typical: float  # About the median size of a non-zero entry, before scaling.
     observed: int
-    most_observed: tuple[int, int]  # In any row, and in any column.
+    most_observed: tuple[int, int]  # In any row of M, and in any column.
+    unlinked: Array  # The rows of M that no chain of observed entries links to its first.
 
 
 def real_matrix(M: Any) -> Array:
@@ -90,15 +92,17 @@ def prepare(source: Array) -> Problem:
     scale = 1.0 if 2**-10 < largest < 2**20 else power_of_two_scale(largest)
     if scale != 1:
         np.multiply(matrix, np.float64(scale), out=matrix, casting="same_kind")
-    observed, most_observed = matrix.size, (columns, rows)
+    observed, most_observed, unlinked = matrix.size, original.shape[::-1], np.zeros(0, int)
     if math.isnan(energy):
-        in_row, in_column = _count_observed(original)[:: -1 if transposed else 1]
+        missing = np.isnan(original)
+        in_row, in_column = count_observed(missing)
+        unlinked = unlinked_rows(missing, in_row)
         observed, most_observed = int(in_row.sum()), (int(in_row.max()), int(in_column.max()))
     if math.isnan(energy) or scale != 1:
         blocks = row_blocks(slice(0, rows), columns)
         energy = sum(squared_norm(without_gaps(matrix[block])) for block in blocks)
     sizes = largest * scale, math.sqrt(energy), _spread(sample * scale) * observed**0.5, typical
-    return Problem(matrix, transposed, scale, *sizes, observed, most_observed)
+    return Problem(matrix, transposed, scale, *sizes, observed, most_observed, unlinked)
 
 
 def _spread(sample: Array) -> float:
@@ -119,19 +123,3 @@ def without_gaps(block: Array) -> Array:
 def _largest(block: Array) -> float:
     high, low = np.fmax.reduce(block, None, initial=0), np.fmin.reduce(block, None, initial=0)
     return max(float(high), -float(low))
-
-
-def _count_observed(matrix: Array) -> list[Array]:
-    """Observed entries in each row and in each column, of which there must be some."""
-    missing = np.isnan(matrix)
-    counts = []
-    for name, axis in (("row", 1), ("column", 0)):
-        counts.append(matrix.shape[axis] - missing.sum(axis, dtype=np.int32))
-        empty = np.flatnonzero(counts[-1] == 0)
-        if empty.size:
-            others = f" (nor in {empty.size - 1} more)" if empty.size > 1 else ""
-            raise ValueError(
-                f"nothing is observed in {name} {empty[0]} of M{others}, so it cannot be filled "
-                f"in: drop that {name}"
-            )
-    return counts

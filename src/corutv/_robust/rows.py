@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corutv._kernels import own_threads, run_parallel
-from corutv._reporting import warn_unconverged
+from corutv._reporting import warn_caller, warn_unconverged
 from corutv._robust.regression import least_deviations, least_squares, weighted_gram
 from corutv._typing import Array
 
@@ -37,6 +37,7 @@ class Subspace:
     noise: float  # The standard deviation, or 0.
     tol: float
     row_size: float  # The root mean square of L's largest row.
+    explains_rows: bool = False  # Whether most fitted rows lay on it, but for spikes and noise.
 
 
 class Rows(NamedTuple):
@@ -47,8 +48,25 @@ class Rows(NamedTuple):
     distances: Array  # The root mean square of X − L over each row's observed entries.
 
 
-def split_rows(X: Array, subspace: Subspace) -> Rows:
-    """Split each row of a real X on its own. NaN is missing; the sparse part is 0 there."""
+def explains_rows(X: Array, sparse: Array, rank: int) -> bool:
+    """Whether a split of X leaves most rows with so few spikes that they determine their fit."""
+    observed = X.shape[1] - np.count_nonzero(np.isnan(X), axis=1)
+    inliers = observed - np.count_nonzero(sparse, axis=1)
+    return bool(_determined(inliers, observed, rank).mean() > 0.5)
+
+
+def _determined(inliers: Array, observed: Array, rank: int) -> Array:
+    # Two fits that each passed through this many entries would share more than `rank`, and so be
+    # the same.
+    return 2 * inliers > observed + rank
+
+
+def split_rows(X: Array, subspace: Subspace, *, expect_outlying: bool = False) -> Rows:
+    """Split each row of a real X on its own. NaN is missing; the sparse part is 0 there.
+
+    Rows that the subspace does not explain as it did the fitted ones draw a warning, unless they
+    are expected.
+    """
     rank, width = subspace.Vh.shape
     if X.shape[1] != width:
         raise ValueError(f"X has {X.shape[1]} columns, but the fitted rows had {width}")
@@ -61,18 +79,25 @@ def split_rows(X: Array, subspace: Subspace) -> Rows:
 
     def split_batch(top: int) -> Array:
         rows = slice(top, top + height)
-        *parts, converged = _split(X[rows].astype(float), V, subspace, blur)
+        *parts, outcomes = _split(X[rows].astype(float), V, subspace, blur)
         for whole, part in zip(result, parts, strict=True):
             whole[rows] = part
-        return converged
+        return outcomes
 
     with own_threads(), np.errstate(under="ignore"):
-        converged = np.concatenate(run_parallel(split_batch, range(0, len(X), height)))
+        converged, exact = np.hstack(run_parallel(split_batch, range(0, len(X), height)))
     if not converged.all():
         stuck = np.flatnonzero(~converged)
         warn_unconverged(
             f"the split of {len(stuck)} of {len(X)} rows did not converge, first row {stuck[0]}: "
             "they may be far from the fitted data in scale"
+        )
+    if subspace.explains_rows and not expect_outlying and not exact.all():
+        doubtful = np.flatnonzero(~exact)
+        warn_caller(
+            f"the split of {len(doubtful)} of {len(X)} rows may be wrong, first row {doubtful[0]}: "
+            "too few of their entries lie on the fitted subspace to determine it. They have too "
+            "many spikes or gaps, or more noise than the fitted rows, or are of another kind"
         )
     return result
 
@@ -93,7 +118,7 @@ def check_observed(X: Array, sides: tuple[str, ...]) -> None:
 
 
 def _split(X: Array, V: Array, subspace: Subspace, blur: float) -> tuple[Array, ...]:
-    """The fields of `Rows` for one batch, and which rows converged."""
+    """The fields of `Rows` for one batch, and a stack of which rows converged and are exact."""
     observed = ~np.isnan(X)
     X[~observed] = 0
     counts, sizes, values = observed.sum(axis=1), abs(X), subspace.values.astype(float)
@@ -129,7 +154,8 @@ def _split(X: Array, V: Array, subspace: Subspace, blur: float) -> tuple[Array, 
     residuals = (X - c @ V.T) * observed
     largest = abs(residuals).max(axis=1, initial=np.finfo(float).tiny)
     distances = largest * np.linalg.norm(residuals / largest[:, None], axis=1) / np.sqrt(counts)
-    return c, np.where(abs(residuals) > least, residuals, 0), distances, converged
+    sparse = np.where(abs(residuals) > least, residuals, 0)
+    return c, sparse, distances, np.stack([converged, exact])
 
 
 def _fit_inliers(
@@ -152,9 +178,8 @@ def _fit_inliers(
             inliers = inliers_of(c)
             if np.array_equal(inliers, before):
                 break
-    # Two fits that each passed through this many entries would share more than `rank`, and so be
-    # the same; unless the spikes hide a direction of V that lives on few columns.
-    exact = 2 * inliers.sum(axis=1) > observed.sum(axis=1) + rank
+    exact = _determined(inliers.sum(axis=1), observed.sum(axis=1), rank)
+    # The spikes may still hide a direction of V that lives on few columns.
     if (doubtful := spiky[exact[spiky]]).size:
         margin = weighted_gram(inliers[doubtful] - 0.05 * observed[doubtful], V)
         exact[doubtful] = np.linalg.eigvalsh(margin)[:, 0] > -1e-12

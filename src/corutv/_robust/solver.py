@@ -97,6 +97,11 @@ class Solver:
             self.cap(paper_rank(without_gaps(self.problem.matrix)))
             self.low = rule(compressed, level, self.settings.max_rank)
 
+    def clear(self, rows: Array, columns: Array) -> None:
+        """Set these rows and columns of the target to zero."""
+        self.state.target[rows] = self.state.target[:, columns] = 0
+        self._sketch = self._sketched = None
+
     def cap(self, rank: int) -> None:
         """Allow no higher rank from now on."""
         self.settings.max_rank = self.tracker.max_rank = rank

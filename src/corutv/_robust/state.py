@@ -91,7 +91,7 @@ class State:
         """
         self.bound = update.settings[0]
         source, left, right = low
-        # The left factor is formed if the target that it comes from is about to be overwritten.
+        # The left factor is formed if its source is about to be overwritten, or the sketch uses it.
         needed = source is self.target or (sketch is not None and sketch.removed)
         if needed or low.rank < 0.7 * len(left):
             formed = np.empty((len(source), low.rank), self.dtype)

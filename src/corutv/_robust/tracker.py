@@ -14,6 +14,7 @@ _LEAST_WIDTH = 16
 _GRAM_PREMIUM = 1.8  # The Gram matrix is exact where a subspace step is not.
 _MARGIN = 4  # Columns beyond the rank: they show that no larger value has been left out.
 _GRAM_NOISE = 0.01  # Rounding in BᵀB, as a share of the squared threshold.
+_ROUNDING_SPREAD = 60  # Rounding in BᵀB is up to about this many times eps·‖B‖²_F / √(mn).
 _REMOVED = 8  # Terms of L that are taken out of a Gram matrix to lessen its rounding.
 
 
@@ -68,9 +69,8 @@ class Tracker:
         if epsilon(precise) * self.top**2 >= allowed:
             return None
         if low is not None and low.rank:
-            # Rounding errors average out over the blocks, and spread over the directions.
             rest = squared_norm(low.right[:, _REMOVED:])
-            if 60 * epsilon(working) * rest < allowed * (rows * columns) ** 0.5:
+            if _ROUNDING_SPREAD * epsilon(working) * rest < allowed * (rows * columns) ** 0.5:
                 return GramSketch(columns, working, low.right[:, :_REMOVED].astype(working))
         return GramSketch(columns, precise, np.empty((columns, 0), working))
 

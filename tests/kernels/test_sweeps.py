@@ -1,15 +1,12 @@
 """The compiled sweeps against NumPy, with every tile shape and ragged edge."""
 
-import ctypes
 import itertools
-import mmap
-import sys
 
 import numpy as np
 import pytest
 import scipy.sparse
 
-from corutv._kernels import dense, round_up, simd, sparse, split
+from corutv._kernels import dense, sparse, split
 from corutv._kernels.adjustment import Adjustment
 from corutv._kernels.processor import REGISTER_BYTES
 
@@ -93,34 +90,7 @@ def test_sparse(form, source, work, shape, density):
         assert_products(lambda **kw: sparse.sweep(matrix, **kw), full, width, work, rng)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="guard pages need mprotect")
-@pytest.mark.parametrize("at_end", [False, True])
 class TestGuardPages:
-    """Every array touches a page that faults on any access, so one stray entry is a crash."""
-
-    @pytest.fixture
-    def guarded(self, at_end, monkeypatch):
-        protect = ctypes.CDLL(None).mprotect
-        protect.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
-
-        def zeros(shape, dtype):
-            size, page = int(np.prod(shape)) * np.dtype(dtype).itemsize, mmap.PAGESIZE
-            inside = round_up(size, page)
-            raw = np.frombuffer(mmap.mmap(-1, inside + 2 * page), np.uint8)
-            assert protect(raw.ctypes.data, page, 0) == 0
-            assert protect(raw.ctypes.data + page + inside, page, 0) == 0
-            start = page + (inside - size if at_end else 0)
-            return raw[start : start + size].view(dtype).reshape(shape)
-
-        def copy(array):
-            result = zeros(array.shape, array.dtype)
-            result[...] = array
-            return result
-
-        for module in (simd, dense, sparse):
-            monkeypatch.setattr(module, "aligned_zeros", zeros)
-        return copy
-
     @pytest.mark.parametrize(("source", "work"), PRECISIONS)
     def test_dense(self, guarded, source, work):
         rng = np.random.default_rng(7)

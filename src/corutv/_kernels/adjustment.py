@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from corutv._typing import Array
 
 
@@ -21,6 +23,19 @@ class Adjustment(NamedTuple):
     def changes(self) -> bool:
         """Whether the matrix is seen as anything but itself."""
         return self.shifts or self.scale != 1
+
+    @property
+    def transposed(self) -> "Adjustment":
+        """The adjustment of the transpose."""
+        return Adjustment(self.column_shift, self.row_shift, self.scale)
+
+    def spelled_out(self, shape: tuple[int, ...]) -> tuple[Array, Array, float, bool]:
+        """Both shifts, the scale and `changes`, in the types that kernels are compiled for."""
+        rows, columns = (
+            np.zeros(side) if shift is None else np.array(shift, float)
+            for shift, side in zip(self[:2], shape, strict=True)
+        )
+        return rows, columns, float(self.scale), self.changes
 
     def within(self, rows: slice | Array, columns: slice = slice(None)) -> "Adjustment":
         """The adjustment of a submatrix."""

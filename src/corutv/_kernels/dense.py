@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from corutv._kernels.adjustment import Adjustment
-from corutv._kernels.jit import compiled
+from corutv._kernels.jit import compiled, subroutine
 from corutv._kernels.processor import REGISTER_BYTES
 from corutv._kernels.simd import (
     CACHE_LINE,
@@ -34,13 +34,13 @@ from corutv._typing import Array
 LINES = 32  # Lines in a patch: 16 KiB of float64.
 _PATCHES_AHEAD = 3  # Far enough ahead to cover the latency of memory.
 _ROWS_PER_SUM = 1 << 15  # Longer sums continue in float64.
-_ENTRIES_PER_THREAD = 1 << 16
+_PRODUCTS_PER_THREAD = 1 << 22
 
 _plain_1, _plain_2, _plain_3 = (tiles(registers, False) for registers in (1, 2, 3))
 _transposed_1, _transposed_2, _transposed_3 = (tiles(registers, True) for registers in (1, 2, 3))
 
 
-@compiled
+@subroutine
 def _multiply_patch(
     out: Any,
     patch: Any,
@@ -72,7 +72,7 @@ def _multiply_patch(
     return fetched
 
 
-@compiled
+@subroutine
 def _pack(
     patch: Any,
     source: Any,
@@ -104,7 +104,7 @@ def _pack(
             target[entry] = (start[entry] - (entry_shift[entry] + line_shift[line])) * scale
 
 
-@compiled
+@subroutine
 def _sum_of_squares(patch: Any) -> float:
     a = b = c = d = splat(0.0, patch)
     for index in range(0, LINES * LINE, 4 * LANES):
@@ -181,6 +181,14 @@ def _sweep_rows(
     return energy
 
 
+def flat_view(matrix: Array) -> tuple[Array, int]:
+    """The memory that a matrix with contiguous rows spans, and the distance between its rows."""
+    (rows, columns), stride = matrix.shape, matrix.strides[0] // matrix.itemsize
+    extent = (rows - 1) * stride + columns
+    source = as_strided(matrix, (extent,), (matrix.itemsize,), writeable=False)
+    return source.view(np.uint8) if source.dtype == bool else source, stride
+
+
 def sweep(
     matrix: Array,
     adjustment: Adjustment,
@@ -201,15 +209,8 @@ def sweep(
     width = round_up(count, REGISTER_BYTES // dtype.itemsize)
     padded_rows, padded_columns = round_up(rows, LINE), round_up(columns, LINE)
     fortran = matrix.strides[1] != matrix.itemsize
-    stride = matrix.strides[1 if fortran else 0] // matrix.itemsize
-    extent = (columns - 1) * stride + rows if fortran else (rows - 1) * stride + columns
-    source = as_strided(matrix, (extent,), (matrix.itemsize,), writeable=False)
-    source = source.view(np.uint8) if source.dtype == bool else source
-
-    row_shift, column_shift, scale = adjustment
-    shifted = adjustment.changes
-    row_shift = np.zeros(rows) if row_shift is None else np.array(row_shift, float)
-    column_shift = np.zeros(columns) if column_shift is None else np.array(column_shift, float)
+    source, stride = flat_view(matrix.T if fortran else matrix)
+    shifts = adjustment.spelled_out(matrix.shape)
     right, left = sweep_factors(x, y, fused, (padded_rows, padded_columns), width)
     nothing, backward = np.empty((0, width), dtype), fused or x is None
 
@@ -223,13 +224,13 @@ def sweep(
             stop = min(start + _ROWS_PER_SUM, share.stop)
             energy += _sweep_rows(
                 *(source, stride, fortran, start, stop, columns),
-                *(row_shift, column_shift, float(scale), shifted, measure),
-                *(right, ring, z, strip),
+                *shifts,
+                *(measure, right, ring, z, strip),
             )
             total = z if start == share.start else np.add(total, z, dtype=float)
         return total, energy
 
-    shares = split_range(rows, multiple=LINE, least=_ENTRIES_PER_THREAD // columns)
+    shares = split_range(rows, multiple=LINE, least=_PRODUCTS_PER_THREAD // (columns * width))
     totals, energies = zip(*run_parallel(sweep_share, shares), strict=True)
     if not backward:
         return left[:rows, :count], sum(energies)

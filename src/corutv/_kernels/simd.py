@@ -7,6 +7,7 @@ vectorise on every instruction set without relying on the auto-vectoriser.
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,19 @@ FUSED = ("contract",)
 _INDEX = ir.IntType(32)
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Zeros that start on a cache line: a vector that straddles two lines costs two loads."""
+def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Array:
+    """An array that starts on a cache line: a vector that straddles two lines costs two loads."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    raw = np.empty(size + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Zeros that start on a cache line."""
+    result = aligned_empty(shape, dtype)
+    result.fill(0)
+    return result
 
 
 def _padded(thin: Array, rows: int, width: int) -> Array:
@@ -93,6 +101,8 @@ def _emit_convert(context: Any, builder: Any, value: Any, source: Any, target: A
     result = ir.VectorType(context.get_value_type(target), LANES)
     if source == target:
         return value
+    if isinstance(target, types.Integer):
+        return builder.trunc(value, result)
     if isinstance(source, types.Integer):
         return (builder.sitofp if source.signed else builder.uitofp)(value, result)
     return (builder.fpext if source.bitwidth < target.bitwidth else builder.fptrunc)(value, result)
@@ -120,6 +130,16 @@ def load(typing: Any, pointer: Any, like: Any) -> Any:
         return _emit_convert(context, builder, value, pointer.dtype, like.dtype)
 
     return Vector(like.dtype)(pointer, like), generate
+
+
+@intrinsic
+def convert(typing: Any, vector: Any, like: Any) -> Any:
+    """`vector` in the precision of the pointer or vector `like`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _emit_convert(context, builder, arguments[0], vector.dtype, like.dtype)
+
+    return Vector(like.dtype)(vector, like), generate
 
 
 @intrinsic
@@ -153,26 +173,60 @@ def prefetch(typing: Any, pointer: Any) -> Any:
     return types.void(pointer), generate
 
 
-@intrinsic
-def lane_sum(typing: Any, vector: Any) -> Any:
-    """The sum of a vector's lanes."""
+def _emit_minimum(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        terms = [builder.extract_element(arguments[0], _INDEX(lane)) for lane in range(LANES)]
-        while (half := len(terms) // 2) > 0:
-            terms = [builder.fadd(a, b) for a, b in zip(terms[:half], terms[half:], strict=True)]
-        return terms[0]
 
-    return vector.dtype(vector), generate
+def _emit_maximum(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _by_lane(emit_combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """An intrinsic that combines two vectors, lane by lane."""
+
+    @intrinsic
+    def combine(typing: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return emit_combine(builder, *arguments)
+
+        return left(left, right), generate
+
+    return combine
+
+
+def _across_lanes(emit_combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """An intrinsic that combines the halves of a vector until one number is left."""
+
+    @intrinsic
+    def reduce(typing: Any, vector: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            value = arguments[0]
+            while (half := value.type.count // 2) > 0:
+                mask = ir.VectorType(_INDEX, half)
+                halves = [ir.Constant(mask, list(range(i, i + half))) for i in (0, half)]
+                value = emit_combine(
+                    builder, *(builder.shuffle_vector(value, value, h) for h in halves)
+                )
+            return builder.extract_element(value, _INDEX(0))
+
+        return vector.dtype(vector), generate
+
+    return reduce
+
+
+def _emit_arithmetic(instruction: str, builder: Any, left: Any, right: Any) -> Any:
+    if isinstance(left.type.element, ir.IntType):
+        return getattr(builder, instruction)(left, right)
+    return getattr(builder, "f" + instruction)(left, right, flags=FUSED)
+
+
+minimum, maximum = _by_lane(_emit_minimum), _by_lane(_emit_maximum)
+lane_min, lane_max = _across_lanes(_emit_minimum), _across_lanes(_emit_maximum)
+lane_sum = _across_lanes(partial(_emit_arithmetic, "add"))
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=FUSED)
-
-        return left(left, right), generate
+    apply = _by_lane(partial(_emit_arithmetic, instruction))
 
     @overload(symbol, inline="always")
     def resolve(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
@@ -181,6 +235,6 @@ def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
         return None
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+_define(operator.add, "add")
+_define(operator.sub, "sub")
+_define(operator.mul, "mul")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from corutv._kernels.jit import compiled
+from corutv._kernels.jit import compiled, subroutine
 from corutv._kernels.simd import (
     LANES,
     aligned_zeros,
@@ -30,7 +30,7 @@ _LEAST_BAND = 8192  # Rows of Y that stay in the second-level cache.
 _ENTRIES_PER_RUN = 32  # Shorter runs down a column cost more to find than to multiply.
 
 
-@compiled
+@subroutine
 def _gather(
     indices: Any, data: Any, start: int, stop: int, thin: Any, width: int, target: Any, later: Any
 ) -> None:
@@ -49,7 +49,7 @@ def _gather(
     store(target, load(target, thin) + (even + odd))
 
 
-@compiled
+@subroutine
 def _scatter(
     indices: Any, data: Any, start: int, stop: int, thin: Any, width: int, source: Any
 ) -> None:
@@ -80,7 +80,7 @@ def _sweep_csr(
                 _scatter(columns, values, start, stop, at(z, panel), width, product)
 
 
-@compiled
+@subroutine
 def _first_at_or_below(rows: Any, start: int, stop: int, row: int) -> int:
     while start < stop:
         middle = (start + stop) // 2
@@ -91,7 +91,7 @@ def _first_at_or_below(rows: Any, start: int, stop: int, row: int) -> int:
     return start
 
 
-@compiled
+@subroutine
 def _prefetch_run(indices: Any, data: Any, start: int) -> None:
     """Runs are too short, and too far apart, for the processor to foresee."""
     for offset in range(0, _ENTRIES_PER_RUN, 8):

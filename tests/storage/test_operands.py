@@ -1,6 +1,5 @@
 """Results with data frames and sparse matrices on the other side."""
 
-import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
@@ -22,9 +21,3 @@ def test_on_the_right(result, wrap):
     x, b = MATRIX[:3].T, MATRIX[:, :3]
     assert_allclose(result @ wrap(x), result.to_dense() @ x, strict=True)
     assert_allclose(result.solve(wrap(b)), result.solve(b), strict=True)
-
-
-@pytest.mark.parametrize("wrap", [pd.DataFrame, scipy.sparse.csr_array])
-def test_on_the_left_the_remedy_is_named(result, wrap):
-    with pytest.raises(TypeError, match=r"210×44 .* to_dense\(\).* frame.to_numpy\(\) @ result"):
-        wrap(np.ones((3, 210))) @ result

@@ -5,6 +5,8 @@ in single precision, moves to double if rounding shows, and leaves what remains 
 iteration. The last pass always runs in the precision of the factors.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +16,18 @@ from corutv._lowrank import plan
 from corutv._lowrank.goal import Goal
 from corutv._lowrank.gram import gram_basis
 from corutv._lowrank.krylov import Basis, Outcome, krylov_basis
+from corutv._lowrank.lanczos import Lanczos
+from corutv._lowrank.preview import Preview, look_ahead
+from corutv._lowrank.rough import RoughLanczos
 from corutv._lowrank.subspace import stable_iteration
 from corutv._operators import Operator
+from corutv._operators.operator import Costs
 from corutv._operators.projection import CANCELLATION, Projection, Request
-from corutv._operators.thin import adjoint, epsilon, orthonormalize, singular_values
+from corutv._operators.thin import epsilon, orthonormalize, singular_values
 from corutv._typing import Array
 
 _RANK_GUESS = 48  # For planning, when `tol` is to find the rank.
+_BYTE_NOISE = 1e-3  # About the share of the energy that rounding to bytes adds, in all its steps.
 
 
 class Compression(NamedTuple):
@@ -35,9 +42,9 @@ def compress(
     operator: Operator, goal: Goal, spare: int | None, rng: np.random.Generator
 ) -> Compression:
     """Project A onto bases that meet the goal."""
-    guess = np.empty((operator.shape[1], 0))
-    for dtype in _promising_precisions(operator, goal):
-        outcome, guess, _, orthonormal = _search(operator, goal, dtype, spare, rng)
+    guess, preview = np.empty((operator.shape[1], 0)), look_ahead(operator, goal)
+    for dtype in _promising_precisions(operator, goal, preview):
+        outcome, guess, _, orthonormal = _search(operator, goal, preview, dtype, spare, rng)
         if outcome is Outcome.IMPRECISE:
             continue
         x = np.ascontiguousarray(guess, operator.dtype)
@@ -57,46 +64,71 @@ def compress(
 
 
 def _search(
-    operator: Operator, goal: Goal, dtype: np.dtype, spare: int | None, rng: np.random.Generator
+    operator: Operator,
+    goal: Goal,
+    preview: Preview,
+    dtype: np.dtype,
+    spare: int | None,
+    rng: np.random.Generator,
 ) -> Basis:
     """A basis from Lanczos or the Gram matrix, whichever is cheaper."""
-    rank = goal.rank if goal.tol is None else min(goal.rank, _RANK_GUESS)
-    width, price = plan.krylov_plan(operator, rank)
-    while rank + 4 * width < operator.gram_side and price < plan.gram_price(operator, rank):
-        operator.follow_memory(True)
-        basis = krylov_basis(operator, goal, dtype, width, spare, rng)
-        if basis.outcome is Outcome.COSTLY:
-            break
-        if basis.outcome is not Outcome.CROWDED:
-            return basis
-        rank, width, price = basis.rank, min(4 * width, round_up(basis.rank, 8)), 2 * price
+    rough = dtype == np.float32 and _may_be_rough(operator, goal, preview)
+    basis = None
+    if rough and (costs := operator.rough_costs):
+        start_rough = partial(RoughLanczos, operator, rng=rng)
+        basis = _lanczos_basis(operator, goal, start_rough, costs, spare)
+        operator.drop_rough_copy()
+    if basis is None or basis.outcome is Outcome.IMPRECISE:
+        start = partial(Lanczos, operator, dtype, rng=rng)
+        basis = _lanczos_basis(operator, goal, start, operator.costs, spare)
+    if basis.outcome is not Outcome.COSTLY:
+        return basis
     operator.follow_memory(False)
+    # Rounding in the Gram matrix is not graded as in Lanczos, so it needs more precision.
+    blurred = 2 * basis.rank * epsilon(dtype) > 10 * goal.accuracy * preview.share_of_top
+    if blurred and dtype != operator.precisions()[-1]:
+        return basis._replace(outcome=Outcome.IMPRECISE)
     return gram_basis(operator, goal, dtype, spare)
 
 
-def _promising_precisions(operator: Operator, goal: Goal) -> list[np.dtype]:
+def _lanczos_basis(
+    operator: Operator,
+    goal: Goal,
+    start: Callable[[int], Lanczos],
+    costs: Costs,
+    spare: int | None,
+) -> Basis:
+    """Run Lanczos, with wider blocks if values crowd, unless the Gram matrix is cheaper."""
+    rank = goal.rank if goal.tol is None else min(goal.rank, _RANK_GUESS)
+    width, price = plan.krylov_plan(operator, costs, rank)
+    while rank + 4 * width < operator.gram_side and price < plan.gram_price(operator, rank):
+        operator.follow_memory(True)
+        basis = krylov_basis(start(width), costs, goal, spare)
+        if basis.outcome is not Outcome.CROWDED:
+            return basis
+        rank, width, price = basis.rank, min(4 * width, round_up(basis.rank, 8)), 2 * price
+    return Basis(Outcome.COSTLY, np.empty((operator.shape[1], 0)), rank)
+
+
+def _promising_precisions(operator: Operator, goal: Goal, preview: Preview) -> list[np.dtype]:
     """The precisions in which AᴴA may resolve what is asked. A wrong guess costs only time."""
-    if goal.tol is not None:
-        if not operator.knows_energy:
-            return []
-        finest = goal.tol**2 / CANCELLATION
-    else:
-        finest = _smallest_share(operator, goal)
+    if goal.tol is not None and not operator.knows_energy:
+        return []
+    finest = preview.share_of_top if goal.tol is None else goal.tol**2 / CANCELLATION
     precisions = operator.precisions()
     if goal.accuracy < 1e-6:
         precisions = precisions[-1:]
     return [dtype for dtype in precisions if epsilon(dtype) < finest]
 
 
-def _smallest_share(operator: Operator, goal: Goal) -> float:
-    """σₖ²/σ₁² as a few rows suggest it, or 0 if they show next to nothing beyond the rank."""
-    rows = goal.rank + 16
-    with np.errstate(all="ignore"):
-        sample = operator.sample(rows) if 3 * rows <= operator.shape[1] else None
-        gram = None if sample is None else sample @ adjoint(sample)
-    if gram is None or not np.isfinite(gram).all() or not gram.diagonal().all():
-        return 1.0
-    squares = np.linalg.eigvalsh(gram)[::-1]
-    last, tail = squares[goal.rank - 1], squares[goal.rank :].sum()
-    # One stable pass then settles everything.
-    return 0.0 if tail < goal.accuracy * last / 16 else float(last / squares[0])
+def _may_be_rough(operator: Operator, goal: Goal, preview: Preview) -> bool:
+    """Whether the noise of one byte an entry is likely to stay within the accuracy, and to pay.
+
+    A fast decay takes few sweeps, and exact ones then give many more digits than were asked for.
+    """
+    if goal.tol is not None or preview.flatness < 0.5:
+        return False
+    rows, columns = operator.shape
+    # Noise blurs a value as far as the energy of the rest outweighs it, averaged over each side.
+    outweighed = max(3 / preview.share_of_spread, 7 * goal.rank)
+    return _BYTE_NOISE * (outweighed / rows + goal.rank / columns) < goal.accuracy

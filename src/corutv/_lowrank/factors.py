@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from corutv._lowrank.adaptive import Compression
-from corutv._lowrank.core import column_phases, rephase, triangularize
+from corutv._lowrank.core import column_phases, core_svd, rephase, triangularize
 from corutv._lowrank.goal import Goal
 from corutv._operators import Operator
-from corutv._operators.thin import adjoint, small_svd, thin_qr, times
+from corutv._operators.thin import adjoint, thin_qr, times
 from corutv._typing import Array
 
 
@@ -34,7 +34,7 @@ def finish(operator: Operator, goal: Goal, compression: Compression, form: str |
     if operator.transposed:
         core = core.T
 
-    u_mix, values, v_mix = small_svd(core)
+    u_mix, values, v_mix = core_svd(core)
     squares = values**2
     rank = goal.wanted(squares, missed) or len(values)
     energy = float(squares.sum()) + missed.energy

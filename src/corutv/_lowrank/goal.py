@@ -69,14 +69,11 @@ class Goal:
         return self.near_best(float((noise**2 / squares).sum()), tail, energy)
 
 
-def estimate_errors(residuals: Array, edges: Array, changes: Array, credit: Array) -> Array:
-    """Relative errors of singular values, from their Ritz pairs on AᴴA.
+def error_bounds(residuals: Array, edges: Array) -> Array:
+    """Bounds on the relative errors of singular values, from their Ritz pairs on AᴴA.
 
     Residuals are relative to their own Ritz value, as is `edges`, the top of the spectrum that the
-    basis has not resolved. The gap theorem bounds a Ritz value's error by residual² / gap. The
-    products that follow shrink it by `credit`, which is trusted only as far as the last iteration's
-    `changes` show that the values have settled.
+    basis has not resolved. The gap theorem bounds a Ritz value's error by residual² / gap.
     """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        bound = np.fmin(residuals**2 / (2 * np.maximum(1 - edges, 0)), residuals / 2)
-    return np.asarray(np.minimum(bound, np.maximum(credit * bound, changes**2)))
+    gaps = np.maximum(1 - edges, residuals + 1e-300)
+    return np.asarray(residuals**2 / (2 * gaps))

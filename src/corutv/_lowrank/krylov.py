@@ -8,15 +8,18 @@ import numpy as np
 
 from corutv._kernels import round_up
 from corutv._lowrank import plan
-from corutv._lowrank.goal import Goal, estimate_errors
+from corutv._lowrank.goal import Goal, error_bounds
 from corutv._lowrank.lanczos import Lanczos, Ritz
-from corutv._operators import Operator
 from corutv._operators.block import Residual
+from corutv._operators.operator import Costs
 from corutv._operators.thin import epsilon
 from corutv._typing import Array
 
 _MOST_RESTARTS = 200
 _MARGIN = 8  # Ritz values beyond the rank, the last of which stands for the rest of the spectrum.
+_CHECK_RATIO = 10  # Sweeps may cost this many checks before one is made in any case.
+_BLUR_SHARE = 0.75  # Of the allowed error; the rest is left for convergence.
+_SETTLED = 0.02  # An error below which a value is known well enough to judge its blur.
 
 
 class Outcome(enum.Enum):
@@ -52,12 +55,12 @@ def least_error(values: Array, noise: Array, rank: int, rest: Residual) -> float
 class _Monitor:
     """Judges each set of Ritz pairs against the goal."""
 
-    def __init__(self, lanczos: Lanczos, goal: Goal) -> None:
-        self.lanczos, self.goal = lanczos, goal
+    def __init__(self, lanczos: Lanczos, goal: Goal, spare: int | None) -> None:
+        self.lanczos, self.goal, self.spare = lanczos, goal, spare
         self.rank = goal.rank
         self.estimate = math.inf
-        self.steps_left = 1.0
-        self._previous = np.zeros(0)
+        # What a fast decay takes; `tol` may be met by any rank.
+        self.steps_left = 1.0 if goal.tol else 2 + 1.1 * (goal.rank + _MARGIN) / lanczos.width
 
     def rest(self) -> Residual:
         """The share of the energy that lies outside the basis."""
@@ -73,7 +76,6 @@ class _Monitor:
     def judge(self, ritz: Ritz) -> Outcome | None:
         """The outcome, or None to go on."""
         goal, rest = self.goal, self.rest()
-        previous, self._previous = self._previous, ritz.values
         self.rank = rank = goal.wanted(ritz.values, rest) or len(ritz.values)
         if rank + _MARGIN > len(ritz.values):
             return None
@@ -84,26 +86,30 @@ class _Monitor:
             return Outcome.IMPRECISE
         if (values <= noise).any():
             return None
-        edge = max(ritz.values[rank + _MARGIN - 1], 0)
-        changes = np.ones(rank)
-        changes[: len(previous)] = 1 - np.sqrt(
-            np.maximum(previous[:rank], 0) / values[: len(previous)]
-        )
+        # That value may itself be low, by about its residual.
+        beyond = rank + _MARGIN - 1
+        edge = max(float(ritz.values[beyond]), 0)
+        edges = self._edges(ritz.values, edge + ritz.residuals[beyond]) / values
         # Residuals at rounding level cannot fall further; `resolves` judges those.
         residuals = np.maximum(ritz.residuals[:rank] - noise, 0) / values
         # Two more half steps follow, and each damps an error that is spread over [0, edge], unless
-        # the spectrum is so flat that the error sits at the edge.
-        edges = self._edges(ritz.values, edge) / values
-        errors = estimate_errors(residuals, edges, changes, edges**2 * (1 + 3 * edges**8) / 4)
-        self.estimate = float(errors.max())
-        shortfall = float((errors / goal.tolerances(values)).max())
+        # the spectrum is so flat that the error sits at the edge, or the pair is far from settled.
+        damping = np.maximum(edges**2 * (0.25 + 0.75 * edges**8), 4 * residuals)
+        errors = error_bounds(residuals, edges) * np.minimum(damping, 1)
+        allowed = goal.tolerances(values)
+        blur = self.lanczos.blur(ritz, rank, spare_columns(rank, self.spare))
+        if ((blur > _BLUR_SHARE * allowed) & (errors < _SETTLED)).any():
+            return Outcome.IMPRECISE
+        self.estimate = float((errors + blur).max())
+        shortfall = float((errors / (allowed - np.minimum(blur, _BLUR_SHARE * allowed))).max())
         # Each step gains about exp(4·√gap), the rate of a Chebyshev polynomial.
         gap = max(1 - edge / values[-1], 1e-4)
         self.steps_left = math.log(max(shortfall, 1)) / (4 * math.sqrt(gap))
         tail = least_error(ritz.values, ritz.noise, rank, rest)
         if shortfall > 1 or not goal.near_best(2 * float(errors @ values), tail, 1):
             return None
-        if not goal.resolves(values, noise, tail, 1):
+        sharp = goal.near_best(2 * float(blur @ values), tail, 1)
+        if not (sharp and goal.resolves(values, noise, tail, 1)):
             return Outcome.IMPRECISE
         return Outcome.CROWDED if self._crowded(ritz.values, edge) else Outcome.CONVERGED
 
@@ -135,27 +141,21 @@ class _Monitor:
         return self.lanczos.width < self.rank and bool((matters & repeated).any())
 
 
-def krylov_basis(
-    operator: Operator,
-    goal: Goal,
-    dtype: np.dtype,
-    width: int,
-    spare: int | None,
-    rng: np.random.Generator,
-) -> Basis:
-    """Grow a Krylov space by fused sweeps in this precision."""
-    lanczos = Lanczos(operator, dtype, width, rng)
-    monitor = _Monitor(lanczos, goal)
-    restarts, spent, unchecked = 0, 0.0, 0.0
+def krylov_basis(lanczos: Lanczos, costs: Costs, goal: Goal, spare: int | None) -> Basis:
+    """Grow a Krylov space by fused sweeps, which have these costs."""
+    operator, width = lanczos.operator, lanczos.width
+    monitor = _Monitor(lanczos, goal, spare)
+    steps, restarts, spent, unchecked = 0, 0, 0.0, 0.0
     outcome: Outcome | None = None
     while outcome is None:
         lanczos.step()
         size, rank = lanczos.size, min(monitor.rank, lanczos.size)
-        step = plan.step_price(operator, width, size)
-        spent, unchecked = spent + step, unchecked + step
+        step = plan.step_price(operator, costs, width, size)
+        steps, spent, unchecked = steps + 1, spent + step, unchecked + step
         full = size + width > plan.capacity(rank, width)
         # Solve the eigenproblem when that may well end the search, or is cheap beside the sweeps.
-        due = unchecked >= min(monitor.steps_left * step / 2, 4 * plan.eigen_price(size, size))
+        wait = max(monitor.steps_left - 0.5, steps / 10) * step
+        due = unchecked >= min(wait, _CHECK_RATIO * plan.check_price(size))
         if full or (due and monitor.ready()):
             ritz, unchecked = lanczos.ritz(), 0.0
             outcome = monitor.judge(ritz)

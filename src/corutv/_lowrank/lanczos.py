@@ -5,18 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from corutv._operators import Operator
-from corutv._operators.thin import (
-    adjoint,
-    double,
-    epsilon,
-    gaussian,
-    inner,
-    orthonormalize,
-    thin_qr,
-    thin_svd,
-    times,
-)
+from corutv._operators.thin import adjoint, double, epsilon, inner, small_eigh, times
 from corutv._typing import Array
+
+_MOST_REPEATS = 7  # Each gains 1/√eps in condition; one or none is the rule.
+_LEAST_NORM = {"f": 1e-15, "d": 1e-140}  # Whose square, even times eps, does not underflow.
 
 
 class Ritz(NamedTuple):
@@ -29,7 +22,10 @@ class Ritz(NamedTuple):
 
 
 class Lanczos:
-    """An orthonormal basis Q on the short side, with T = QᴴAᴴAQ. Each step is one fused sweep."""
+    """An orthonormal basis Q on the short side, with T = QᴴAᴴAQ. Each step is one fused sweep.
+
+    The block that comes next is stored after Q, so that one product with both orthonormalises it.
+    """
 
     def __init__(
         self, operator: Operator, dtype: np.dtype, width: int, rng: np.random.Generator
@@ -38,57 +34,79 @@ class Lanczos:
         self.size = 0
         self._basis = np.empty((operator.shape[1], 0), dtype, order="F")
         self._projected = np.empty((0, 0), double(dtype))
-        self._next = orthonormalize(gaussian(rng, (operator.shape[1], width), dtype))
-        self._coupling = np.empty((width, width))
+        self._scratch = np.empty((operator.shape[1], width), dtype, order="F")
         self._coupled_from = 0
         self._unit = 0.0
+        self._reserve(width)
+        self._next[:] = self._random(width)
+        self._coupling = self._orthonormalize_next(0.0)
+
+    @property
+    def _next(self) -> Array:
+        return self._basis[:, self.size : self.size + self.width]
+
+    def _random(self, count: int) -> Array:
+        """Uniform entries serve as well as Gaussian ones, and are drawn four times as fast."""
+        return self.rng.random((count, len(self._basis)), np.float32).T - np.float32(0.5)
+
+    def _sweep(self, block: Array) -> Array:
+        return self.operator.normal(block)
 
     def step(self) -> None:
         """Take the next block into the basis, and find the one after it."""
         start, stop = self.size, self.size + self.width
-        self._reserve(stop)
-        self._basis[:, start:stop] = self._next
-        product = self.operator.normal(self._next)
+        product = self._sweep(self._next)
         self._unit = self._unit or self.operator.energy or 1.0
-        product *= 1 / self._unit
+        self._reserve(stop + self.width)
         recent = self._basis[:, self._coupled_from : stop]
-        coefficients = inner(recent, product)
-        self._projected[self._coupled_from : stop, start:stop] = coefficients
-        self.size, self._coupled_from = stop, start
-        self._extend(product - times(recent, coefficients), float(abs(coefficients).max()))
+        coupled, self.size, self._coupled_from = slice(self._coupled_from, stop), stop, start
+        block = np.multiply(product, 1 / self._unit, out=self._next)
+        self._projected[coupled, start:stop] = coefficients = inner(recent, block)
+        block -= times(recent, coefficients, self._scratch)
+        self._coupling = self._orthonormalize_next(float(abs(coefficients).max()))
 
     def _reserve(self, columns: int) -> None:
-        if columns > self._basis.shape[1]:
-            rows, used = len(self._basis), self.size
-            capacity = min(rows, max(2 * columns, 8 * self.width))
+        rows, used = self._basis.shape
+        if columns > used:
+            capacity = max(columns, min(rows, 2 * columns + 6 * self.width))
             basis = np.empty((rows, capacity), self.dtype, order="F")
             projected = np.zeros((capacity, capacity), self._projected.dtype)
-            basis[:, :used] = self._basis[:, :used]
-            projected[:used, :used] = self._projected[:used, :used]
+            basis[:, :used], projected[:used, :used] = self._basis, self._projected
             self._basis, self._projected = basis, projected
 
-    def _deflate(self, block: Array) -> tuple[Array, float]:
-        basis = self._basis[:, : self.size]
-        overlap = inner(basis, block)
-        return block - times(basis, overlap), float(abs(overlap).max())
+    def _orthonormalize_next(self, scale: float) -> Array:
+        """Turn the next block, less its part in Q, into an orthonormal N and return C: it was N·C.
 
-    def _extend(self, residual: Array, scale: float) -> None:
-        residual, overlap = self._deflate(residual)
-        # Rotating to singular vectors sorts the block by weight. A·Q is then graded by column, and
-        # so are the rounding errors of the next sweep.
-        block, weights, right = thin_svd(residual)
-        self._coupling = weights[:, None] * adjoint(right)
-        if weights[-1] <= max(weights[0] / 32, overlap):
-            # Normalising has magnified what was left of the basis. Where nothing else was left,
-            # the space is invariant, and only a random direction can reach what lies outside it.
-            exhausted = weights <= epsilon(self.dtype) * scale
-            block[:, exhausted] = gaussian(self.rng, (len(block), int(exhausted.sum())), self.dtype)
-            for _ in range(3):
-                block, overlap = self._deflate(block)
-                block = _orthonormalize_keeping_signs(block)
-                if overlap < 0.01:
-                    break
-        self._next = block
+        Each pass divides by the square root of the Gram matrix. It is the last if that magnifies
+        no rounding error much. `scale` is the size of the product that the block is left over from.
+        """
+        size, block, eps = self.size, self._next, epsilon(self.dtype)
+        both, coupling = self._basis[:, : size + self.width], np.eye(self.width)
+        floor = _LEAST_NORM[self.dtype.char.lower()]
+        replaced = np.zeros(self.width, bool)
+        for first in [True] + [False] * _MOST_REPEATS:
+            products = inner(both, block)
+            overlap, whole = products[:size], products[size:]
+            squares, rotation = small_eigh(whole - adjoint(overlap) @ overlap)
+            longest = max(squares[0], *whole.diagonal().real.tolist())
+            weights = np.sqrt(np.maximum(squares, eps * longest + (eps * floor) ** 2))
+            mix, factor = rotation / weights, weights[:, None] * adjoint(rotation)
+            # The first pass sorts the block by weight, and later ones keep that order. A·Q is then
+            # graded by column, and so are the rounding errors of the next sweep.
+            if not first:
+                mix, factor = mix @ adjoint(rotation), rotation @ factor @ coupling
+            coupling = factor
+            block[:] = times(both, np.concatenate([overlap @ -mix, mix]), self._scratch)
+            if squares[-1] > max(longest / 64, (first * eps * scale + floor) ** 2):
+                break
+            # Where only rounding was left, the space is invariant, and only a random direction can
+            # reach what lies outside it.
+            sizes = abs(coupling).max(axis=1)
+            exhausted = (sizes <= eps * max(scale, sizes[0]) + floor) & ~replaced
+            if exhausted.any():
+                block[:, exhausted] = self._random(int(exhausted.sum())) * (12 / len(block)) ** 0.5
+                coupling[exhausted], replaced = 0, replaced | exhausted
+        return coupling
 
     def trace(self) -> float:
         """The share of the energy that the basis holds."""
@@ -97,18 +115,23 @@ class Lanczos:
     def ritz(self) -> Ritz:
         """Solve the small eigenproblem."""
         projected = self._projected[: self.size, : self.size]
-        values, vectors = np.linalg.eigh(projected, UPLO="U")
-        values, vectors = values[::-1], vectors[:, ::-1]
-        residuals = np.linalg.norm(self._coupling @ vectors[-self.width :], axis=0)
+        values, vectors = small_eigh(projected)
+        residuals = np.sqrt((abs(self._coupling @ vectors[-self.width :]) ** 2).sum(0))
         # A sweep of the vector q errs by eps·‖A‖·‖Aq‖; the eigensolver, by eps·‖T‖.
         swept = abs(projected.diagonal()) @ abs(vectors) ** 2
         top, cancelled = max(values[0], 0), self.operator.cancelled_energy / self._unit
         noise = epsilon(self.dtype) * (np.sqrt(top * swept) + cancelled) + epsilon(float) * top
         return Ritz(values, vectors, residuals, noise)
 
+    def blur(self, ritz: Ritz, rank: int, kept: int) -> Array:
+        """Relative errors of the singular values that no further step would remove."""
+        return np.zeros(rank)
+
     def restart(self, ritz: Ritz, keep: int) -> None:
         """Shrink the basis to its leading Ritz vectors."""
-        self._basis[:, :keep] = times(self._basis[:, : self.size], ritz.vectors[:, :keep])
+        leading = np.empty((len(self._basis), keep), self.dtype, order="F")
+        self._basis[:, :keep] = times(self._basis[:, : self.size], ritz.vectors[:, :keep], leading)
+        self._basis[:, keep : keep + self.width] = self._next
         self._projected[:] = 0
         self._projected[:keep, :keep] = np.diag(ritz.values[:keep])
         self.size, self._coupled_from = keep, 0
@@ -117,13 +140,6 @@ class Lanczos:
         """AᴴA times the leading Ritz vectors, up to scale. The last sweep has paid for it."""
         vectors = ritz.vectors[:, :count]
         values = np.maximum(ritz.values, ritz.noise)[:count] + np.finfo(self.dtype).tiny
-        beyond = self._coupling @ vectors[-self.width :]
-        lengths = np.hypot(values, ritz.residuals[:count])
-        inside = times(self._basis[:, : self.size], vectors * (values / lengths))
-        return inside + times(self._next, beyond / lengths)
-
-
-def _orthonormalize_keeping_signs(block: Array) -> Array:
-    """Orthonormal columns that keep their signs, which the coupling to the last block relies on."""
-    qr = thin_qr(block)
-    return times(qr.base, qr.mix * np.where(qr.R.diagonal().real < 0, -1, 1))
+        mix = np.concatenate([vectors * values, self._coupling @ vectors[-self.width :]])
+        mix /= np.hypot(values, ritz.residuals[:count])
+        return times(self._basis[:, : self.size + self.width], mix)

@@ -1,12 +1,13 @@
 """Rough prices of the ways to a basis, so that the cheapest is tried first.
 
-Prices are in operations at the rate of a large GEMM. They need to be right only within a factor
-of two or so, since near a crossover either way is about as good.
+Prices are in operations at the rate of a large float64 GEMM on one core. They need to be right only
+within a factor of two or so, since near a crossover either way is about as good.
 """
 
 from corutv._operators import Operator
+from corutv._operators.operator import Costs
 
-_INTERPRETER = 4e7  # The Python in one iteration.
+_INTERPRETER = 8e6  # The Python in one iteration.
 _WIDTHS = (8, 16, 32, 64, 128, 256, 512)
 _LARGEST_GRAM = 12_000  # Beyond this, its memory matters more than its price.
 
@@ -24,11 +25,15 @@ def gram_price(operator: Operator, rank: int) -> float:
     )
 
 
-def step_price(operator: Operator, width: int, size: int) -> float:
+def step_price(operator: Operator, costs: Costs, width: int, size: int) -> float:
     """One Lanczos step on a basis of `size` vectors."""
-    costs = operator.costs
-    orthogonalization = 16.0 * operator.shape[1] * width * (size + 8 * width)
+    orthogonalization = 5.0 * operator.shape[1] * width * (size + 6 * width)
     return max(costs.read, costs.column * width) + orthogonalization + _INTERPRETER
+
+
+def check_price(size: int) -> float:
+    """Finding and judging the Ritz pairs of a basis."""
+    return eigen_price(size, size) + _INTERPRETER
 
 
 def capacity(rank: int, width: int) -> int:
@@ -36,13 +41,13 @@ def capacity(rank: int, width: int) -> int:
     return max(3 * rank + 4 * width, 10 * width)
 
 
-def krylov_plan(operator: Operator, rank: int) -> tuple[int, float]:
+def krylov_plan(operator: Operator, costs: Costs, rank: int) -> tuple[int, float]:
     """The best block width, and the price of converging on a slowly decaying spectrum."""
 
     def price(width: int) -> float:
         steps = 3 + (16 + 2.6 * rank) / width
         size = int(steps * width)
-        return steps * step_price(operator, width, size // 2) + 2 * eigen_price(size, size)
+        return steps * step_price(operator, costs, width, size // 2) + 2 * check_price(size)
 
     # A block much narrower than the rank would mistake a smooth spectrum for repeated values.
     width = min((w for w in _WIDTHS if 10 * w >= rank or w == _WIDTHS[-1]), key=price)

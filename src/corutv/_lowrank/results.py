@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -75,14 +75,6 @@ class _Factors(ABC):
         """The approximation of A as a full matrix, with `mean` added back if it was taken off."""
         product = self.U @ self._right()
         return product if self.mean is None else product + self.mean
-
-    def __array__(self, *_: object, **__: object) -> NoReturn:
-        # pandas and SciPy convert the right side of @ instead of leaving it to __rmatmul__.
-        rows, columns = self.shape
-        raise TypeError(
-            f"factors do not turn into their {rows}×{columns} matrix unasked: call to_dense(), or "
-            "put a NumPy array on the left of @, as in frame.to_numpy() @ result"
-        )
 
     def __matmul__(self, x: Any) -> Any:
         """`to_dense() @ x`, without forming the matrix."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from corutv._lowrank.goal import Goal, estimate_errors
+from corutv._lowrank.goal import Goal, error_bounds
 from corutv._operators import Operator
 from corutv._operators.projection import Projection, Request
 from corutv._operators.thin import (
@@ -96,7 +96,9 @@ def _judge(
     changes = np.ones(rank)
     changes[: len(previous)] = abs(1 - previous[:rank] / kept[: len(previous)])
     edges = (values[-1] / kept) ** 2
-    errors = estimate_errors(residuals / kept, edges, changes, edges)
+    bounds = error_bounds(residuals / kept, edges)
+    # The next product shrinks the error, which is trusted as far as the values have settled.
+    errors = np.minimum(bounds, np.maximum(edges * bounds, changes**2))
     errors = np.minimum(errors, missed / (2 * kept**2))
     errors[residuals <= rounding] = 0
     return bool((errors <= goal.tolerances(kept**2)).all()), errors

@@ -1,15 +1,18 @@
 """Blocks of a dense NumPy array: compiled sweeps where they are faster, BLAS elsewhere."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from corutv._kernels import run_parallel, split_range
+from corutv._kernels import run_parallel
 from corutv._kernels.adjustment import Adjustment
 from corutv._operators.block import Block, NonFiniteEntry, Residual, floating
-from corutv._operators.thin import adjoint, double
+from corutv._operators.thin import adjoint, double, inner, row_shares, times
 from corutv._typing import Array
+
+if TYPE_CHECKING:
+    from corutv._kernels.coded import Codes
 
 Term = TypeVar("Term", float, Array)
 
@@ -18,6 +21,11 @@ KERNEL_ENTRIES = 1 << 18
 _KERNEL_COLUMNS = 48
 _CHUNK_ENTRIES = 1 << 17  # A chunk, or a converted copy of it, stays in cache.
 _ROWS_PER_SUM = 1 << 13
+_FLOPS_PER_READ = 20
+_NARROW = 256
+_ROUGH_SIDE = 256
+# The copy may take this share of the matrix's memory, so that a call stays under a quarter.
+_ROUGH_SHARE, _ROUGH_BYTES = 0.22, 1 << 24
 
 
 def dense_block(matrix: Array, adjustment: Adjustment, first_row: int = 0) -> "BlasBlock":
@@ -69,8 +77,10 @@ class BlasBlock(Block):
         for start in range(share.start, share.stop, step):
             yield slice(start, min(start + step, share.stop))
 
-    def _sum(self, term: Callable[[slice, Array], Term], dtype: np.dtype, least_rows: int) -> Term:
-        """Add up `term` over all chunks, in double precision."""
+    def _sum(
+        self, term: Callable[[slice, Array], Term], dtype: np.dtype, least_rows: int, flops: int
+    ) -> Term:
+        """Add up `term`, which takes `flops` an entry, over all chunks in double precision."""
 
         def partial_sum(share: slice) -> Any:
             total: Any = np.float64(0)
@@ -78,7 +88,7 @@ class BlasBlock(Block):
                 total += term(rows, self.chunk(rows, dtype))
             return total
 
-        shares = split_range(self.shape[0], least=_CHUNK_ENTRIES // self.shape[1])
+        shares = row_shares(self.shape[0], self.shape[1] * max(flops, _FLOPS_PER_READ))
         first, *others = run_parallel(partial_sum, shares)
         return sum(others, first)
 
@@ -86,29 +96,32 @@ class BlasBlock(Block):
         y = np.empty((self.shape[0], x.shape[1]), x.dtype)
 
         def fill(rows: slice, chunk: Array) -> float:
-            np.matmul(chunk, x, out=y[rows])
+            times(chunk, x, out=y[rows])
             return 0.0 if x.dtype in self._energies else _energy(chunk)
 
-        self._energies.setdefault(x.dtype, float(self._sum(fill, x.dtype, 256)))
+        self._energies.setdefault(x.dtype, float(self._sum(fill, x.dtype, 256, 2 * x.shape[1])))
         return y
 
     def multiply_adjoint(self, y: Array) -> Array:
-        product = self._sum(lambda rows, chunk: adjoint(y[rows]) @ chunk, y.dtype, 256)
+        product = self._sum(lambda rows, chunk: inner(y[rows], chunk), y.dtype, 256, 2 * y.shape[1])
         return adjoint(product).astype(y.dtype, copy=False)
 
     def normal(self, x: Array) -> Array:
-        product = self._sum(lambda _, chunk: adjoint(chunk @ x) @ chunk, x.dtype, 128)
-        return adjoint(product).astype(x.dtype, copy=False)
+        def term(rows: slice, chunk: Array) -> Array:
+            return inner(times(chunk, x), chunk)
+
+        return adjoint(self._sum(term, x.dtype, 128, 4 * x.shape[1])).astype(x.dtype, copy=False)
 
     def gram(self, dtype: np.dtype) -> Array:
         # With fewer rows than columns, adding up the terms would cost as much as forming them.
-        gram = self._sum(lambda _, chunk: adjoint(chunk) @ chunk, dtype, max(self.shape[1], 1024))
+        n = self.shape[1]
+        gram = self._sum(lambda _, chunk: adjoint(chunk) @ chunk, dtype, max(n, 1024), n)
         self._energies.setdefault(dtype, float(gram.trace().real))
         return gram
 
     def energy(self, dtype: np.dtype) -> float:
         if dtype not in self._energies:
-            self._energies[dtype] = float(self._sum(lambda _, chunk: _energy(chunk), dtype, 1))
+            self._energies[dtype] = float(self._sum(lambda _, chunk: _energy(chunk), dtype, 1, 2))
         return self._energies[dtype]
 
     def residual(self, left: Array, right: Array, probes: int) -> Residual:
@@ -119,7 +132,7 @@ class BlasBlock(Block):
             difference -= chunk
             return _energy(difference)
 
-        return Residual(float(self._sum(missed, left.dtype, 64)), 0.0)
+        return Residual(float(self._sum(missed, left.dtype, 64, 2 * len(right))), 0.0)
 
     def largest(self) -> float:
         chunks = self._chunks(slice(0, self.shape[0]), 1)
@@ -143,6 +156,25 @@ def _energy(chunk: Array) -> float:
 class KernelBlock(BlasBlock):
     """A large real array with one contiguous axis."""
 
+    codes: "Codes | None" = None
+
+    def rough_gain(self) -> int:
+        """How many times as fast as `normal` the arithmetic of `rough_normal` is; 0 if slower."""
+        from corutv._kernels.processor import BYTE_GAIN
+
+        return BYTE_GAIN if min(self.shape) >= _ROUGH_SIDE else 0
+
+    def rough_normal(self, x: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """As `Codes.normal`. The codes are kept for the next call."""
+        from corutv._kernels.coded import Codes
+
+        if self.codes is None:
+            budget = max(int(_ROUGH_SHARE * self.matrix.nbytes), _ROUGH_BYTES)
+            self.codes = Codes(self.matrix, self.adjustment, budget, rng)
+        result = self.codes.normal(x)
+        self._energies.setdefault(x.dtype, self.codes.energy)
+        return result
+
     def _sweep(self, dtype: np.dtype, **request: Any) -> Array:
         from corutv._kernels.dense import sweep
 
@@ -152,6 +184,9 @@ class KernelBlock(BlasBlock):
         return product
 
     def multiply(self, x: Array) -> Array:
+        # With short rows and nothing to convert, packing is wasted.
+        if self.shape[1] < _NARROW and x.dtype == self.matrix.dtype and not self.adjustment.changes:
+            return super().multiply(x)
         return self._sweep(x.dtype, x=x)
 
     def multiply_adjoint(self, y: Array) -> Array:

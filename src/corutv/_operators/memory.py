@@ -4,6 +4,8 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from corutv._kernels import run_parallel, split_range
 from corutv._kernels.adjustment import Adjustment
 from corutv._operators import dense, sparse
@@ -18,6 +20,7 @@ from corutv._typing import Array
 _SLAB_ENTRIES = 1 << 21  # About what the last-level cache keeps between two products.
 # Beyond these sides, a basis on the long side costs more than it saves, or leaves the cache.
 _TURN_SHORT, _TURN_LONG = 768, 1 << 16
+_THREADED_ENTRIES = 1 << 21
 _SPARSE_SLOWDOWN = 6  # A sparse multiply-add against one in a GEMM.
 
 
@@ -38,14 +41,18 @@ class MemoryOperator(Operator):
             matrix = compressed(matrix)
         self.matrix = matrix.T if self.transposed else matrix
         self.shape = self.matrix.shape
+        self._block = memory_block(self.matrix, self.adjustment)
         if hasattr(matrix, "nnz"):
             column = _SPARSE_SLOWDOWN * (4 * matrix.nnz + self.shape[0])
             self.costs = Costs(column, column * self.shape[1], 16 * column)
             self.converts_down = max(matrix.nnz, 16 * self.shape[1]) >= sparse.KERNEL_ENTRIES
+        elif matrix.size < dense.KERNEL_ENTRIES:
+            self.costs, self.converts_down = dense_costs(self.shape, read_per_entry=32), False
         else:
-            self.costs = dense_costs(self.shape, read_per_entry=64)
-            self.converts_down = matrix.size >= dense.KERNEL_ENTRIES and self.shape[1] > 64
-        self._block = memory_block(self.matrix, self.adjustment)
+            # Single precision, and on a large matrix threads, make operations cheaper.
+            speed = 3.5 if matrix.size >= _THREADED_ENTRIES else 2
+            self.costs = Costs(*(cost / speed for cost in dense_costs(self.shape, 64)))
+            self.converts_down = self.shape[1] > 64
         self._slab_rows: int | None = None
 
     @property
@@ -71,10 +78,26 @@ class MemoryOperator(Operator):
         else:
             turn = self.shape[0] < self.shape[1]
         if turn:
-            row_shift, column_shift, scale = self.adjustment
-            self.adjustment = Adjustment(column_shift, row_shift, scale)
+            self.adjustment = self.adjustment.transposed
             self.matrix, self.transposed = self.matrix.T, not self.transposed
             self.shape = self.matrix.shape
+
+    @property
+    def rough_costs(self) -> Costs | None:
+        block = self.block
+        if not (isinstance(block, KernelBlock) and (gain := block.rough_gain())):
+            return None
+        return self.costs._replace(column=self.costs.column / gain, read=self.costs.read / 5)
+
+    def rough_normal(self, x: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        def visit(block: Any) -> tuple[Array, Array]:
+            return block.rough_normal(x, rng)
+
+        return self.sweep(visit, max, x.dtype)  # There is one block, and nothing to combine.
+
+    def drop_rough_copy(self) -> None:
+        if isinstance(self._block, KernelBlock):
+            self._block.codes = None
 
     def precisions(self) -> list[Any]:
         # On a small matrix, a failed attempt in single precision costs more than it could save.

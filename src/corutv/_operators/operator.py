@@ -81,6 +81,11 @@ class Operator(ABC):
         """The order of the Gram matrix."""
         return self.shape[1]
 
+    @property
+    def rough_costs(self) -> Costs | None:
+        """The costs of `rough_normal`, if it is offered."""
+        return None
+
     def follow_memory(self, follow: bool) -> None:
         """Turn so that rows are contiguous, where that pays for a longer basis; or turn back."""
         return None
@@ -109,6 +114,14 @@ class Operator(ABC):
         """Aᴴ(A·x)."""
         return self.sweep(partial(_normal, x=x), _add, x.dtype).astype(x.dtype, copy=False)
 
+    def rough_normal(self, x: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Aᵀ(A·x) from a copy at one byte an entry, and the variances of its noise."""
+        raise NotImplementedError
+
+    def drop_rough_copy(self) -> None:
+        """Release the memory that `rough_normal` holds."""
+        return None
+
     def gram(self, dtype: np.dtype) -> Array:
         """AᴴA, from products in this precision."""
         return self.sweep(partial(_gram, dtype=dtype), _add, dtype)
@@ -124,7 +137,7 @@ class Operator(ABC):
 
     def assemble(self, left: Left, mix: Array) -> Any:
         """The long factor Q·mix. It must be a NumPy array if `transposed`."""
-        return projection.assemble(left, mix, self.dtype)
+        return projection.assemble(left, mix, self.dtype, "F" if self.transposed else "C")
 
     def export(self, factor: Any) -> Any:
         """A finished factor, in the caller's array library."""

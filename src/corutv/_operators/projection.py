@@ -107,10 +107,10 @@ def merge(upper: Projection, lower: Projection) -> Projection:
     return Projection(left, R[:kept], W, Residual(missed, doubt), upper.reread or lower.reread)
 
 
-def assemble(left: Left, mix: Array, dtype: np.dtype) -> Array:
+def assemble(left: Left, mix: Array, dtype: np.dtype, order: Any = "C") -> Array:
     """Q·mix, from leaves that are in memory."""
     leaves = list(left.leaves(mix))
-    result = np.empty((sum(len(base) for base, _ in leaves), mix.shape[1]), dtype)
+    result = np.empty((sum(len(base) for base, _ in leaves), mix.shape[1]), dtype, order)
     start = 0
     for base, own in leaves:
         times(base, own, out=result[start : start + len(base)])

@@ -1,0 +1,39 @@
+"""What a few rows of A suggest about its spectrum. Only the order of attempts depends on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from corutv._lowrank.goal import Goal
+from corutv._operators import Operator
+from corutv._operators.thin import adjoint
+
+_EXTRA_ROWS = 16
+
+
+class Preview(NamedTuple):
+    """How the least wanted σ² compares with the others. Hopeful where unknown."""
+
+    share_of_top: float = 1.0  # Over σ₁²; 0 if there is next to nothing beyond the rank.
+    share_of_spread: float = 1.0  # Over the sum of all but σ₁².
+    flatness: float = 1.0  # The mean of the next few, over it.
+
+
+def look_ahead(operator: Operator, goal: Goal) -> Preview:
+    """Pivoted Cholesky of the rows' Gram matrix: its pivots fall much as the σ² do."""
+    if goal.tol is not None or goal.rank >= min(operator.shape):
+        return Preview()
+    with np.errstate(all="ignore"):
+        sample = operator.sample(goal.rank + _EXTRA_ROWS)
+        gram = None if sample is None else sample @ adjoint(sample)
+    if gram is None or not np.isfinite(gram).all() or not gram.diagonal().all():
+        return Preview()
+    (pstrf,) = scipy.linalg.get_lapack_funcs(("pstrf",), (gram,))
+    triangle, _, count, _ = pstrf(gram, tol=0)
+    pivots = np.zeros(len(gram))
+    pivots[:count] = triangle.diagonal()[:count].real ** 2
+    last, tail = pivots[goal.rank - 1], pivots[goal.rank :].sum()
+    if tail <= goal.accuracy * last / 16:  # One stable pass then settles everything.
+        return Preview(0.0, 0.0, 0.0)
+    return Preview(last / pivots[0], last / pivots[1:].sum(), tail / (_EXTRA_ROWS * last))

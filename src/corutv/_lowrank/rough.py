@@ -1,0 +1,53 @@
+"""Lanczos on a copy of A at one byte an entry, and what its noise does to the singular values.
+
+The last pass reads A itself, so the noise of the copy enters the values only squared, and it is
+spread over all directions of which few matter. On a large matrix with a slowly decaying spectrum,
+where many sweeps are needed, that leaves about 1e-6.
+"""
+
+import numpy as np
+
+from corutv._lowrank.lanczos import Lanczos, Ritz
+from corutv._operators import Operator
+from corutv._operators.thin import single
+from corutv._typing import Array
+
+_SAFETY = 2  # The estimate is a mean over the noise.
+
+
+class RoughLanczos(Lanczos):
+    """Keeps the variance of the noise in each sweep beside the basis."""
+
+    def __init__(self, operator: Operator, width: int, rng: np.random.Generator) -> None:
+        super().__init__(operator, single(operator.dtype), width, rng)
+        self._variances = np.empty((3, 0))
+        self._density: tuple[Array, Array] | None = None
+
+    def _sweep(self, block: Array) -> Array:
+        product, variances = self.operator.rough_normal(block, self.rng)
+        self._variances = np.concatenate([self._variances, variances], axis=1)
+        return product
+
+    def _spectrum(self, ritz: Ritz) -> tuple[Array, Array]:
+        """Points of the spectrum, and how many eigenvalues each stands for.
+
+        This is stochastic Lanczos quadrature. It rests on the first block, which a restart loses.
+        """
+        counts = (ritz.vectors[: self.width] ** 2).mean(axis=0) * self.operator.shape[1]
+        return self._density or (np.maximum(ritz.values, 0), counts)
+
+    def blur(self, ritz: Ritz, rank: int, kept: int) -> Array:
+        """Second-order perturbation theory, over the directions that the last pass leaves out."""
+        points, counts = (part[kept:, None] for part in self._spectrum(ritz))
+        values = ritz.values[:rank]
+        after, between, before = self._variances @ ritz.vectors[:, :rank] ** 2
+        unit = self._unit
+        coupling = counts * (after / unit**2 + points * (between / unit + points * before))
+        # Where the coupling exceeds the gap, the shift is of first order.
+        shifts = coupling / np.sqrt((values - points) ** 2 + coupling + np.finfo(float).tiny)
+        return np.asarray(_SAFETY * shifts.sum(axis=0) / (2 * values))
+
+    def restart(self, ritz: Ritz, keep: int) -> None:
+        self._density = self._spectrum(ritz)
+        self._variances = self._variances @ ritz.vectors[:, :keep] ** 2
+        super().restart(ritz, keep)

@@ -13,6 +13,7 @@ import numpy as np
 
 from corutv._kernels import round_up
 from corutv._lowrank import plan
+from corutv._lowrank.direct import Spectrum, least_share
 from corutv._lowrank.goal import Goal
 from corutv._lowrank.gram import gram_basis
 from corutv._lowrank.krylov import Basis, Outcome, krylov_basis
@@ -40,11 +41,18 @@ class Compression(NamedTuple):
 
 def compress(
     operator: Operator, goal: Goal, spare: int | None, rng: np.random.Generator
-) -> Compression:
+) -> Compression | Spectrum:
     """Project A onto bases that meet the goal."""
-    guess, preview = np.empty((operator.shape[1], 0)), look_ahead(operator, goal)
+    guess = np.empty((operator.shape[1], 0))
+    direct = least_share(operator, goal) < 1 and plan.direct_pays(operator, goal.rank)
+    preview = Preview() if direct else look_ahead(operator, goal)
     for dtype in _promising_precisions(operator, goal, preview):
-        outcome, guess, _, orthonormal = _search(operator, goal, preview, dtype, spare, rng)
+        if direct and epsilon(dtype) > goal.epsilon:
+            continue
+        found = _search(operator, goal, preview, dtype, spare, rng)
+        if isinstance(found, Spectrum):
+            return found
+        outcome, guess, _, orthonormal = found
         if outcome is Outcome.IMPRECISE:
             continue
         x = np.ascontiguousarray(guess, operator.dtype)
@@ -70,7 +78,7 @@ def _search(
     dtype: np.dtype,
     spare: int | None,
     rng: np.random.Generator,
-) -> Basis:
+) -> Basis | Spectrum:
     """A basis from Lanczos or the Gram matrix, whichever is cheaper."""
     rough = dtype == np.float32 and _may_be_rough(operator, goal, preview)
     basis = None
@@ -124,9 +132,9 @@ def _promising_precisions(operator: Operator, goal: Goal, preview: Preview) -> l
 def _may_be_rough(operator: Operator, goal: Goal, preview: Preview) -> bool:
     """Whether the noise of one byte an entry is likely to stay within the accuracy, and to pay.
 
-    A fast decay takes few sweeps, and exact ones then give many more digits than were asked for.
+    A gap or a steep decay takes few sweeps, and exact ones then give far more digits.
     """
-    if goal.tol is not None or preview.flatness < 0.5:
+    if goal.tol is not None or preview.flatness < 0.15:
         return False
     rows, columns = operator.shape
     # Noise blurs a value as far as the energy of the rest outweighs it, averaged over each side.

@@ -15,6 +15,7 @@ from corutv._arguments import (
 )
 from corutv._kernels import own_threads
 from corutv._lowrank.adaptive import Compression, compress
+from corutv._lowrank.direct import Spectrum
 from corutv._lowrank.factors import Factors, finish
 from corutv._lowrank.fixed import fixed_scheme, one_pass
 from corutv._lowrank.goal import Goal
@@ -168,6 +169,7 @@ def _factor(
     with own_threads(), np.errstate(under="ignore"):
         if center:
             operator.center()
+        compression: Compression | Spectrum
         if streamed:
             compression = one_pass(operator, goal, oversample, generator)
         elif power_iters is not None:
@@ -177,7 +179,7 @@ def _factor(
         factors = finish(operator, goal, compression, form)
 
     mean = None if operator.mean is None else operator.export(operator.mean.astype(operator.dtype))
-    converged = _verdict(goal, compression, factors, operator.passes)
+    converged = _verdict(goal, compression.converged, factors, operator.passes)
     facts = {"error": factors.error, "passes": operator.passes, "converged": converged}
     return operator, factors, facts | {"mean": mean}
 
@@ -199,7 +201,7 @@ def _check_stream(rank: int | None, power_iters: int | None, width: int) -> None
         )
 
 
-def _verdict(goal: Goal, compression: Compression, factors: Factors, passes: int) -> bool | None:
+def _verdict(goal: Goal, converged: bool | None, factors: Factors, passes: int) -> bool | None:
     """The result's `converged`, with a warning for whatever was missed."""
     rank = len(factors.core)
     if goal.tol is not None and factors.error > goal.tol:
@@ -208,10 +210,10 @@ def _verdict(goal: Goal, compression: Compression, factors: Factors, passes: int
         warn_unconverged(
             f"the error at rank {rank} is {factors.error:.3g}, above tol={goal.tol:g}: {remedy}"
         )
-        return None if compression.converged is None else False
-    if compression.converged is False:
+        return None if converged is None else False
+    if converged is False:
         warn_unconverged(
             f"the singular values did not reach accuracy={goal.accuracy:g} in {passes} passes: "
             "the spectrum is very flat at this rank, so raise accuracy to a larger number"
         )
-    return compression.converged
+    return converged

@@ -7,6 +7,7 @@ import numpy as np
 
 from corutv._lowrank.adaptive import Compression
 from corutv._lowrank.core import column_phases, core_svd, rephase, triangularize
+from corutv._lowrank.direct import Spectrum, vectors_of
 from corutv._lowrank.goal import Goal
 from corutv._operators import Operator
 from corutv._operators.thin import adjoint, thin_qr, times
@@ -22,8 +23,13 @@ class Factors(NamedTuple):
     error: float
 
 
-def finish(operator: Operator, goal: Goal, compression: Compression, form: str | None) -> Factors:
+def finish(
+    operator: Operator, goal: Goal, compression: Compression | Spectrum, form: str | None
+) -> Factors:
     """Cut the core to the wanted rank and make it triangular, or diagonal without `form`."""
+    if isinstance(compression, Spectrum):
+        U, V = vectors_of(operator, compression)
+        return Factors(U, _unscaled(np.diag(compression.values), operator), V, compression.error)
     (left, core, W, missed, _), short = compression.projection, compression.x
     assert left is not None
     if W is not None:

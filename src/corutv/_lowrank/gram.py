@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.linalg
 
+from corutv._lowrank.direct import Spectrum, spectrum
 from corutv._lowrank.goal import Goal
 from corutv._lowrank.krylov import Basis, Outcome, least_error, spare_columns
 from corutv._operators import Operator
@@ -27,8 +28,10 @@ def leading_eigenpairs(hermitian: Array, count: int) -> tuple[Array, Array]:
     return values[::-1].astype(float), vectors[:, ::-1]
 
 
-def gram_basis(operator: Operator, goal: Goal, dtype: np.dtype, spare: int | None) -> Basis:
-    """The leading eigenvectors of AᴴA, formed in this precision."""
+def gram_basis(
+    operator: Operator, goal: Goal, dtype: np.dtype, spare: int | None
+) -> Basis | Spectrum:
+    """The leading eigenvectors of AᴴA, formed in this precision; or the answer, if they give it."""
     gram = operator.gram(dtype)
     n, energy = len(gram), float(gram.trace().real) or 1.0
     gram /= energy
@@ -36,10 +39,13 @@ def gram_basis(operator: Operator, goal: Goal, dtype: np.dtype, spare: int | Non
     values, vectors = leading_eigenpairs(gram.astype(dtype, copy=False), count)
     rest = Residual(1 - float(values.sum()), 8 * epsilon(dtype))
     rank = goal.wanted(values, rest) or goal.rank
+    goal.report(rank, float("nan"))
+    precise = epsilon(dtype) <= goal.epsilon
+    if precise and (found := spectrum(operator, goal, values, vectors)):
+        return found
     count = min(n, spare_columns(rank, spare))
     noise = np.full(len(values), epsilon(dtype) * (values[0] + operator.cancelled_energy / energy))
     tail = least_error(values, noise, rank, rest)
-    goal.report(rank, float("nan"))
     # With every column in the basis, the last pass is exact whatever the basis.
     good = count == n or goal.resolves(values[:rank], noise[:rank], tail, 1)
     # Spare columns only undo mixing by noise, and give `tol` room for rounding.
@@ -51,4 +57,4 @@ def gram_basis(operator: Operator, goal: Goal, dtype: np.dtype, spare: int | Non
     ):
         count = rank
     outcome = Outcome.CONVERGED if good else Outcome.IMPRECISE
-    return Basis(outcome, vectors[:, :count], rank, orthonormal=epsilon(dtype) <= goal.epsilon)
+    return Basis(outcome, vectors[:, :count], rank, orthonormal=precise)

@@ -25,6 +25,12 @@ def gram_price(operator: Operator, rank: int) -> float:
     )
 
 
+def direct_pays(operator: Operator, rank: int) -> bool:
+    """Whether AᴴA in double precision costs less than in single, with the QR that then follows."""
+    n = operator.gram_side
+    return n**2 < 128 * n + 12 * rank**2
+
+
 def step_price(operator: Operator, costs: Costs, width: int, size: int) -> float:
     """One Lanczos step on a basis of `size` vectors."""
     orthogonalization = 5.0 * operator.shape[1] * width * (size + 6 * width)

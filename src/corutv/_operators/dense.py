@@ -21,7 +21,7 @@ KERNEL_ENTRIES = 1 << 18
 _KERNEL_COLUMNS = 48
 _CHUNK_ENTRIES = 1 << 17  # A chunk, or a converted copy of it, stays in cache.
 _ROWS_PER_SUM = 1 << 13
-_FLOPS_PER_READ = 20
+_FLOPS_PER_READ = 32
 _NARROW = 256
 _ROUGH_SIDE = 256
 # The copy may take this share of the matrix's memory, so that a call stays under a quarter.
@@ -40,6 +40,10 @@ def _kernels_can_read(matrix: Array) -> bool:
     real = (dtype.kind in "iub" or dtype.char in "fd") and dtype.isnative
     regular = all(step > 0 and step % dtype.itemsize == 0 for step in matrix.strides)
     return real and regular and matrix.flags.aligned and dtype.itemsize in matrix.strides
+
+
+def _is_regular(matrix: Array) -> bool:
+    return min(matrix.strides) == matrix.itemsize and matrix.flags.aligned
 
 
 class BlasBlock(Block):
@@ -69,8 +73,7 @@ class BlasBlock(Block):
                 values -= column_shift
             if scale != 1:
                 values *= scale
-        regular = min(values.strides) == values.itemsize and values.flags.aligned
-        return values.astype(dtype, copy=not regular)
+        return values.astype(dtype, copy=not _is_regular(values))
 
     def _chunks(self, share: slice, least_rows: int) -> Iterator[slice]:
         step = max(least_rows, min(_CHUNK_ENTRIES // self.shape[1], _ROWS_PER_SUM))
@@ -92,15 +95,28 @@ class BlasBlock(Block):
         first, *others = run_parallel(partial_sum, shares)
         return sum(others, first)
 
-    def multiply(self, x: Array) -> Array:
-        y = np.empty((self.shape[0], x.shape[1]), x.dtype)
+    def _least_rows(self, dtype: np.dtype, otherwise: int) -> int:
+        """Long chunks, where BLAS reads them in place and once: threads queue between its calls."""
+        as_it_is = self.matrix.dtype == dtype == np.float64 and not self.adjustment.changes
+        in_place = as_it_is and _is_regular(self.matrix)
+        return max(4 * _ROWS_PER_SUM, otherwise) if in_place else otherwise
+
+    def image(self, x: Array, order: Any) -> Array:
+        """A·x by BLAS, in this order."""
+        y = np.empty((self.shape[0], x.shape[1]), x.dtype, order)
+        measured = x.dtype in self._energies
 
         def fill(rows: slice, chunk: Array) -> float:
             times(chunk, x, out=y[rows])
-            return 0.0 if x.dtype in self._energies else _energy(chunk)
+            return 0.0 if measured else _energy(chunk)
 
-        self._energies.setdefault(x.dtype, float(self._sum(fill, x.dtype, 256, 2 * x.shape[1])))
+        least_rows = self._least_rows(x.dtype, 256) if measured else 256
+        energy = self._sum(fill, x.dtype, least_rows, 2 * x.shape[1])
+        self._energies.setdefault(x.dtype, float(energy))
         return y
+
+    def multiply(self, x: Array) -> Array:
+        return self.image(x, "C")
 
     def multiply_adjoint(self, y: Array) -> Array:
         product = self._sum(lambda rows, chunk: inner(y[rows], chunk), y.dtype, 256, 2 * y.shape[1])
@@ -115,7 +131,8 @@ class BlasBlock(Block):
     def gram(self, dtype: np.dtype) -> Array:
         # With fewer rows than columns, adding up the terms would cost as much as forming them.
         n = self.shape[1]
-        gram = self._sum(lambda _, chunk: adjoint(chunk) @ chunk, dtype, max(n, 1024), n)
+        least_rows = self._least_rows(dtype, max(n, 1024))
+        gram = self._sum(lambda _, chunk: adjoint(chunk) @ chunk, dtype, least_rows, n)
         self._energies.setdefault(dtype, float(gram.trace().real))
         return gram
 

@@ -42,6 +42,7 @@ class MemoryOperator(Operator):
         self.matrix = matrix.T if self.transposed else matrix
         self.shape = self.matrix.shape
         self._block = memory_block(self.matrix, self.adjustment)
+        self.is_dense_array = isinstance(self._block, BlasBlock)
         if hasattr(matrix, "nnz"):
             column = _SPARSE_SLOWDOWN * (4 * matrix.nnz + self.shape[0])
             self.costs = Costs(column, column * self.shape[1], 16 * column)
@@ -133,6 +134,12 @@ class MemoryOperator(Operator):
             return super().project(request)
         finally:
             self._slab_rows = None
+
+    def image(self, x: Array) -> Array:
+        def visit(block: Any) -> Array:
+            return block.image(x, "F" if self.transposed else "C")
+
+        return self.read(visit, np.append)  # There is one block, and nothing to combine.
 
     def sample(self, rows: int) -> Array | None:
         block = self.block

@@ -52,6 +52,7 @@ class Operator(ABC):
     costs: Costs
     transposed = False
     knows_energy = True
+    is_dense_array = False  # In memory, so that `image` is offered.
     # Whether sweeps in a precision other than `dtype` are possible, and faster if it is lower.
     converts_up = True
     converts_down = True
@@ -130,6 +131,10 @@ class Operator(ABC):
         """Project onto the range of A·x."""
         visit = partial(projection.project, request=request)
         return self.sweep(visit, projection.merge, request.x.dtype)
+
+    def image(self, x: Array) -> Array:
+        """A·x, laid out like the result of `assemble`."""
+        raise NotImplementedError
 
     def sample(self, rows: int) -> Array | None:
         """A few evenly spaced rows, where they can be had for next to nothing."""

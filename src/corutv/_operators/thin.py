@@ -9,7 +9,7 @@ import scipy.linalg
 from corutv._kernels import run_parallel, split_range
 from corutv._typing import Array
 
-_FLOPS_PER_THREAD = 1 << 24  # Waking a thread and waiting for it takes as long as half of these.
+_FLOPS_PER_THREAD = 1 << 23  # Waking a thread and waiting for it takes about as long as these.
 # BLAS libraries multiply panels up to about this volume as they lie, and first repack larger ones.
 _PANEL_VOLUME = 1_000_000
 _LEAST_PANEL_ROWS = 48

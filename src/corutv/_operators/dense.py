@@ -25,7 +25,7 @@ _FLOPS_PER_READ = 32
 _NARROW = 256
 _ROUGH_SIDE = 256
 # The copy may take this share of the matrix's memory, so that a call stays under a quarter.
-_ROUGH_SHARE, _ROUGH_BYTES = 0.22, 1 << 24
+_ROUGH_SHARE, _ROUGH_BYTES = 0.22, 1 << 22
 
 
 def dense_block(matrix: Array, adjustment: Adjustment, first_row: int = 0) -> "BlasBlock":

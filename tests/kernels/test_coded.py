@@ -79,6 +79,14 @@ class TestCodes:
         assert measured == pytest.approx(np.mean(gains @ np.array(variances)), rel=0.15)
         assert (errors.mean(axis=0) ** 2).sum(axis=0).mean() < 1.5 * measured / 64
 
+    @pytest.mark.parametrize("scale", [2.0**-30, 2.0**40])
+    def test_variances_hold_at_any_energy_that_float32_is_swept_at(self, order, scale):
+        rng = np.random.default_rng(7)
+        matrix = np.asarray(rng.standard_normal((400, 300)), order=order)
+        x = rng.standard_normal((300, 8)) / 17
+        expected = rough(matrix, x)[1] * scale ** np.array([[4], [2], [0]])
+        np.testing.assert_allclose(rough(scale * matrix, x)[1], expected, rtol=1e-4)
+
     def test_guard_pages(self, order, guarded):
         rng = np.random.default_rng(6)
         for shape in itertools.product([16, 47, 128, 129], repeat=2):

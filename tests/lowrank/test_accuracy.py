@@ -63,6 +63,28 @@ def test_more_copies_of_a_value_than_the_block_is_wide(name, rank):
         np.testing.assert_allclose(found, SPECTRA[name][:rank], rtol=2e-4)
 
 
+def under_one_component(rng, shape, size):
+    dominant = size * np.outer(*(rng.standard_normal(side) for side in shape))
+    return dominant + rng.standard_normal(shape) / np.arange(1, shape[1] + 1) ** 0.5
+
+
+DOMINATED = {
+    "a mean": lambda rng: 100 + rng.standard_normal((1500, 500)),
+    "large counts": lambda rng: rng.poisson(1e4, (1500, 500)),
+    "at the rounding of float32": lambda rng: under_one_component(rng, (500, 2000), 40),
+    "at the rounding of bytes": lambda rng: under_one_component(rng, (2000, 600), 1),
+    "sorted rows": lambda rng: np.sort(rng.standard_normal((2000, 600))),
+}
+
+
+@pytest.mark.parametrize("name", DOMINATED)
+def test_one_dominant_value_does_not_drown_the_next(name):
+    A = DOMINATED[name](np.random.default_rng(0))
+    true = np.linalg.svd(A, compute_uv=False)
+    for seed, rank in enumerate([2, 2, 2, 3, 3, 3, 5, 5]):
+        np.testing.assert_allclose(corutv.svd(A, rank, rng=seed).s, true[:rank], rtol=2e-4)
+
+
 @pytest.mark.parametrize("accuracy", [1e-2, 1e-4, 1e-8, 1e-12])
 @pytest.mark.parametrize("name", ["slow", "fast", "flat"])
 def test_accuracy_is_delivered(name, accuracy):

@@ -94,19 +94,18 @@ def _round_y(
         for line in range(0, STRIP, LANES):
             values = load(at(y, column * y_pitch + line), y)
             means = means + values * load(at(facts, MEAN * lines + top + line), y)
-            values = values * load(at(facts, STEP * lines + top + line), y)
-            squares = squares + values * values
-            store(at(weighted, line), values)
+            store(at(weighted, line), values * load(at(facts, STEP * lines + top + line), y))
         rounded = at(codes, column * STRIP)
         unit = round_column(rounded, weighted, STRIP, at(line_keys, top), column_keys[column])
         for line in range(0, STRIP, LANES):
-            centre = load(at(facts, CENTRE * lines + top + line), y)
-            centres = centres + centre * load(at(rounded, line), y)
+            values = load(at(rounded, line), y)  # Unrounded, their squares could leave float32.
+            centres = centres + values * load(at(facts, CENTRE * lines + top + line), y)
+            squares = squares + values * values
             spreads = spreads + load(at(facts, SPREAD * lines + top + line), y)
         units[column] = unit
         sums[OFFSET, column] += lane_sum(means) - unit * lane_sum(centres)
         sums[BEFORE, column] += unit * unit * lane_sum(spreads)
-        sums[AFTER, column] += lane_sum(squares)
+        sums[AFTER, column] += unit * unit * lane_sum(squares)
 
 
 @subroutine

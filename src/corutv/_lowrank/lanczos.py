@@ -21,10 +21,18 @@ class Ritz(NamedTuple):
     noise: Array  # The rounding error that the sweeps leave in each value.
 
 
+def perturbation(squared_couplings: Array, gaps: Array) -> Array:
+    """How far the couplings in each column move an eigenvalue: to first order beyond the gap."""
+    sizes = np.sqrt(gaps**2 + squared_couplings + np.finfo(float).tiny)
+    return np.asarray((squared_couplings / sizes).sum(axis=0))
+
+
 class Lanczos:
     """An orthonormal basis Q on the short side, with T = QᴴAᴴAQ. Each step is one fused sweep.
 
     The block that comes next is stored after Q, so that one product with both orthonormalises it.
+    Noisy sweeps give a matrix H of coefficients that is not quite T, and a remainder that looks
+    like rounding is dropped. Both are recorded, since the residuals of T show neither.
     """
 
     def __init__(
@@ -33,13 +41,14 @@ class Lanczos:
         self.operator, self.dtype, self.width, self.rng = operator, dtype, width, rng
         self.size = 0
         self._basis = np.empty((operator.shape[1], 0), dtype, order="F")
-        self._projected = np.empty((0, 0), double(dtype))
+        self._projected, self._measured = np.empty((2, 0, 0), double(dtype))  # T and H.
+        self._dropped = np.empty(0)  # Squared norms, for each column of Q.
         self._scratch = np.empty((operator.shape[1], width), dtype, order="F")
         self._coupled_from = 0
         self._unit = 0.0
         self._reserve(width)
         self._next[:] = self._random(width)
-        self._coupling = self._orthonormalize_next(0.0)
+        _, self._coupling, _ = self._orthonormalize_next(0.0)
 
     @property
     def _next(self) -> Array:
@@ -63,19 +72,23 @@ class Lanczos:
         block = np.multiply(product, 1 / self._unit, out=self._next)
         self._projected[coupled, start:stop] = coefficients = inner(recent, block)
         block -= times(recent, coefficients, self._scratch)
-        self._coupling = self._orthonormalize_next(float(abs(coefficients).max()))
+        scale = float(abs(coefficients).max())
+        overlap, self._coupling, dropped = self._orthonormalize_next(scale)
+        overlap[coupled] += coefficients
+        self._measured[: stop + self.width, start:stop] = np.concatenate([overlap, self._coupling])
+        self._dropped = np.concatenate([self._dropped, dropped])
 
     def _reserve(self, columns: int) -> None:
         rows, used = self._basis.shape
         if columns > used:
             capacity = max(columns, min(rows, 2 * columns + 6 * self.width))
             basis = np.empty((rows, capacity), self.dtype, order="F")
-            projected = np.zeros((capacity, capacity), self._projected.dtype)
-            basis[:, :used], projected[:used, :used] = self._basis, self._projected
-            self._basis, self._projected = basis, projected
+            small = np.zeros((2, capacity, capacity), self._projected.dtype)
+            basis[:, :used], small[:, :used, :used] = self._basis, (self._projected, self._measured)
+            self._basis, (self._projected, self._measured) = basis, small
 
-    def _orthonormalize_next(self, scale: float) -> Array:
-        """Turn the next block, less its part in Q, into an orthonormal N and return C: it was N·C.
+    def _orthonormalize_next(self, scale: float) -> tuple[Array, Array, Array]:
+        """Turn the next block, Q·B + N·C, into the orthonormal N. Return B, C and what was dropped.
 
         Each pass divides by the square root of the Gram matrix. It is the last if that magnifies
         no rounding error much. `scale` is the size of the product that the block is left over from.
@@ -83,10 +96,12 @@ class Lanczos:
         size, block, eps = self.size, self._next, epsilon(self.dtype)
         both, coupling = self._basis[:, : size + self.width], np.eye(self.width)
         floor = _LEAST_NORM[self.dtype.char.lower()]
-        replaced = np.zeros(self.width, bool)
+        replaced, dropped = np.zeros(self.width, bool), np.zeros(self.width)
+        inside = np.zeros((size, self.width), self._projected.dtype)
         for first in [True] + [False] * _MOST_REPEATS:
             products = inner(both, block)
             overlap, whole = products[:size], products[size:]
+            inside += overlap @ coupling
             squares, rotation = small_eigh(whole - adjoint(overlap) @ overlap)
             longest = max(squares[0], *whole.diagonal().real.tolist())
             weights = np.sqrt(np.maximum(squares, eps * longest + (eps * floor) ** 2))
@@ -105,8 +120,9 @@ class Lanczos:
             exhausted = (sizes <= eps * max(scale, sizes[0]) + floor) & ~replaced
             if exhausted.any():
                 block[:, exhausted] = self._random(int(exhausted.sum())) * (12 / len(block)) ** 0.5
+                dropped += (abs(coupling[exhausted]) ** 2).sum(axis=0)
                 coupling[exhausted], replaced = 0, replaced | exhausted
-        return coupling
+        return inside, coupling, dropped
 
     def trace(self) -> float:
         """The share of the energy that the basis holds."""
@@ -124,15 +140,31 @@ class Lanczos:
         return Ritz(values, vectors, residuals, noise)
 
     def blur(self, ritz: Ritz, rank: int, kept: int) -> Array:
-        """Relative errors of the singular values that no further step would remove."""
-        return np.zeros(rank)
+        """Relative errors of the singular values that no further step would remove.
+
+        The last pass carries `kept` vectors, and undoes any mixing among those.
+        """
+        values, vectors = ritz.values[:rank], ritz.vectors[:, :rank]
+        kept = min(kept, self.size - 1)
+        mixing = abs(adjoint(ritz.vectors[:, kept:]) @ (self._square() @ vectors)) ** 2
+        dropped = self._dropped[None] @ abs(vectors) ** 2
+        shifts = perturbation(mixing, values - ritz.values[kept:, None])
+        return (shifts + perturbation(dropped, values - ritz.values[kept])) / (2 * values)
+
+    def _square(self) -> Array:
+        return self._measured[: self.size, : self.size]
 
     def restart(self, ritz: Ritz, keep: int) -> None:
         """Shrink the basis to its leading Ritz vectors."""
         leading = np.empty((len(self._basis), keep), self.dtype, order="F")
         self._basis[:, :keep] = times(self._basis[:, : self.size], ritz.vectors[:, :keep], leading)
         self._basis[:, keep : keep + self.width] = self._next
-        self._projected[:] = 0
+        vectors = ritz.vectors[:, :keep]
+        turned = adjoint(ritz.vectors) @ (self._square() @ vectors)
+        self._dropped = self._dropped @ abs(vectors) ** 2 + (abs(turned[keep:]) ** 2).sum(axis=0)
+        self._projected[:] = self._measured[:] = 0
+        self._measured[:keep, :keep] = turned[:keep]
+        self._measured[keep : keep + self.width, :keep] = self._coupling @ vectors[-self.width :]
         self._projected[:keep, :keep] = np.diag(ritz.values[:keep])
         self.size, self._coupled_from = keep, 0
 

@@ -7,12 +7,10 @@ where many sweeps are needed, that leaves about 1e-6.
 
 import numpy as np
 
-from corutv._lowrank.lanczos import Lanczos, Ritz
+from corutv._lowrank.lanczos import Lanczos, Ritz, perturbation
 from corutv._operators import Operator
 from corutv._operators.thin import single
 from corutv._typing import Array
-
-_SAFETY = 2  # The estimate is a mean over the noise.
 
 
 class RoughLanczos(Lanczos):
@@ -43,9 +41,9 @@ class RoughLanczos(Lanczos):
         after, between, before = self._variances @ ritz.vectors[:, :rank] ** 2
         unit = self._unit
         coupling = counts * (after / unit**2 + points * (between / unit + points * before))
-        # Where the coupling exceeds the gap, the shift is of first order.
-        shifts = coupling / np.sqrt((values - points) ** 2 + coupling + np.finfo(float).tiny)
-        return np.asarray(_SAFETY * shifts.sum(axis=0) / (2 * values))
+        expected = perturbation(coupling, values - points) / (2 * values)
+        # That is only a mean, so it counts twice unless the noise that shows in H is larger still.
+        return np.asarray(expected + np.maximum(expected, super().blur(ritz, rank, kept)))
 
     def restart(self, ritz: Ritz, keep: int) -> None:
         self._density = self._spectrum(ritz)

@@ -71,10 +71,12 @@ def stable_iteration(
             return result, True
         left, ritz_values, right = small_svd(result.R)
         vectors, powered = times(x.astype(W.dtype), right[:, :width]), times(W, left[:, :width])
-        residuals = np.linalg.norm(powered - vectors * ritz_values[:width], axis=0)[:rank]
+        residuals = np.linalg.norm(powered - vectors * ritz_values[:width], axis=0)
         rounding = 16 * goal.epsilon * math.sqrt(energy + operator.cancelled_energy)
+        # The last value stands for the rest of the spectrum, and may be low by about its residual.
+        leading = np.append(values[:rank], values[width - 1] + residuals[-1])
         done, estimate = _judge(
-            goal, values[:width], residuals, previous_values, result.missed.energy, rounding
+            goal, leading, residuals[:rank], previous_values, result.missed.energy, rounding
         )
         excess = 2 * float(estimate @ values[:rank] ** 2)
         goal.report(rank, float(estimate.max()))
@@ -95,7 +97,7 @@ def _judge(
     kept = np.maximum(values[:rank], values[0] * goal.epsilon)
     changes = np.ones(rank)
     changes[: len(previous)] = abs(1 - previous[:rank] / kept[: len(previous)])
-    edges = (values[-1] / kept) ** 2
+    edges = np.minimum(values[-1] / kept, 1) ** 2
     bounds = error_bounds(residuals / kept, edges)
     # The next product shrinks the error, which is trusted as far as the values have settled.
     errors = np.minimum(bounds, np.maximum(edges * bounds, changes**2))

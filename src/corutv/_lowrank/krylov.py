@@ -19,6 +19,7 @@ _MOST_RESTARTS = 200
 _MARGIN = 8  # Ritz values beyond the rank, the last of which stands for the rest of the spectrum.
 _CHECK_RATIO = 10  # Sweeps may cost this many checks before one is made in any case.
 _BLUR_SHARE = 0.75  # Of the allowed error; the rest is left for convergence.
+_MOST_EXTRA_COLUMNS = 16
 _SETTLED = 0.02  # An error below which a value is known well enough to judge its blur.
 
 
@@ -58,6 +59,7 @@ class _Monitor:
     def __init__(self, lanczos: Lanczos, goal: Goal, spare: int | None) -> None:
         self.lanczos, self.goal, self.spare = lanczos, goal, spare
         self.rank = goal.rank
+        self.extra = 0  # Further columns for the last pass, against blur.
         self.estimate = math.inf
         # What a fast decay takes; `tol` may be met by any rank.
         self.steps_left = 1.0 if goal.tol else 2 + 1.1 * (goal.rank + _MARGIN) / lanczos.width
@@ -97,8 +99,8 @@ class _Monitor:
         damping = np.maximum(edges**2 * (0.25 + 0.75 * edges**8), 4 * residuals)
         errors = error_bounds(residuals, edges) * np.minimum(damping, 1)
         allowed = goal.tolerances(values)
-        blur = self.lanczos.blur(ritz, rank, spare_columns(rank, self.spare))
-        if ((blur > _BLUR_SHARE * allowed) & (errors < _SETTLED)).any():
+        blur = self._blur(ritz, np.where(errors < _SETTLED, _BLUR_SHARE * allowed, np.inf))
+        if blur is None:
             return Outcome.IMPRECISE
         self.estimate = float((errors + blur).max())
         shortfall = float((errors / (allowed - np.minimum(blur, _BLUR_SHARE * allowed))).max())
@@ -112,6 +114,21 @@ class _Monitor:
         if not (sharp and goal.resolves(values, noise, tail, 1)):
             return Outcome.IMPRECISE
         return Outcome.CROWDED if self._crowded(ritz.values, edge) else Outcome.CONVERGED
+
+    def columns(self, rank: int) -> int:
+        """How many vectors the last pass carries."""
+        return min(self.lanczos.size, spare_columns(rank, self.spare) + self.extra)
+
+    def _blur(self, ritz: Ritz, limits: Array) -> Array | None:
+        """The blur, if a slightly wider last pass at most keeps it within these limits."""
+        # Only the upper half of the Ritz vectors is settled enough to take a direction out.
+        room = self.lanczos.size // 2 - spare_columns(self.rank, None) if self.spare is None else 0
+        for extra in range(0, min(max(room, 0), _MOST_EXTRA_COLUMNS) + 1, 8):
+            self.extra = extra
+            blur = self.lanczos.blur(ritz, self.rank, self.columns(self.rank))
+            if (blur <= limits).all():
+                return blur
+        return None
 
     def _windows(self, values: Array) -> tuple[Array, Array]:
         """The ends of each run of values that starts within the rank and about fills a block.
@@ -172,5 +189,5 @@ def krylov_basis(lanczos: Lanczos, costs: Costs, goal: Goal, spare: int | None) 
         elif full:
             lanczos.restart(ritz, min(size, rank + max(rank // 2, 2 * width)))
             restarts += 1
-    vectors = lanczos.powered(ritz, min(size, spare_columns(rank, spare)))
+    vectors = lanczos.powered(ritz, monitor.columns(rank))
     return Basis(outcome, vectors, rank)

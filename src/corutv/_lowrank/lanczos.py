@@ -145,7 +145,7 @@ class Lanczos:
         The last pass carries `kept` vectors, and undoes any mixing among those.
         """
         values, vectors = ritz.values[:rank], ritz.vectors[:, :rank]
-        kept = min(kept, self.size - 1)
+        kept = max(rank, min(kept, self.size - self.width))
         mixing = abs(adjoint(ritz.vectors[:, kept:]) @ (self._square() @ vectors)) ** 2
         dropped = self._dropped[None] @ abs(vectors) ** 2
         shifts = perturbation(mixing, values - ritz.values[kept:, None])

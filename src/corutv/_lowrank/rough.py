@@ -36,7 +36,9 @@ class RoughLanczos(Lanczos):
 
     def blur(self, ritz: Ritz, rank: int, kept: int) -> Array:
         """Second-order perturbation theory, over the directions that the last pass leaves out."""
-        points, counts = (part[kept:, None] for part in self._spectrum(ritz))
+        # The lowest points stand for the bulk of the spectrum, which no last pass carries.
+        first = max(rank, min(kept, self.size - self.width))
+        points, counts = (part[first:, None] for part in self._spectrum(ritz))
         values = ritz.values[:rank]
         after, between, before = self._variances @ ritz.vectors[:, :rank] ** 2
         unit = self._unit

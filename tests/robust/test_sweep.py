@@ -32,7 +32,7 @@ def test_products_with_every_ragged_edge(factors, sums, flags):
         )
         out, frame = framed(start.astype(sums))
         stored = framed((left.T if flags & TRANSPOSE else left).astype(factors))[0]
-        multiply(out, stored, framed(right.astype(factors))[0], flags, np.zeros((1, 2), np.int64))
+        multiply(out, stored, framed(right.astype(factors))[0], flags, np.zeros((1, 3), np.int64))
         error = out - left @ right - (start if flags & ADD else 0)
         assert not (np.tril(error) if flags & LOWER else error).any()
         assert np.isnan(frame).all()

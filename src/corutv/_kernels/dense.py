@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from corutv._kernels.adjustment import Adjustment
 from corutv._kernels.jit import compiled, subroutine
-from corutv._kernels.processor import REGISTER_BYTES
+from corutv._kernels.processor import REGISTER_BYTES, TILE_ROWS
 from corutv._kernels.simd import (
     CACHE_LINE,
     LANES,
@@ -28,7 +28,7 @@ from corutv._kernels.simd import (
 )
 from corutv._kernels.sizes import round_up
 from corutv._kernels.threads import run_parallel, split_range
-from corutv._kernels.tile import LINE, tiles
+from corutv._kernels.tile import LINE, PACE_BITS, tiles
 from corutv._typing import Array
 
 LINES = 32  # Lines in a patch: 16 KiB of float64.
@@ -48,7 +48,7 @@ def _multiply_patch(
     width: int,
     lanes: int,
     transposed: bool,
-    upcoming: tuple[int, int, int, int],
+    upcoming: tuple[int, int, int, int, int],
     fetched: int,
 ) -> int:
     column = 0
@@ -142,6 +142,10 @@ def _sweep_rows(
     shift = 0
     while 1 << shift < cache_lines:
         shift += 1
+    # Prefetches are spread over all steps of a patch: in a burst they would stall the products.
+    panels = (width // lanes + 2) // 3 * (2 if fused else 1)
+    rows_of_tile = TILE_ROWS[0] if width == lanes else TILE_ROWS[2]
+    pace = min(1 << PACE_BITS, (cache_lines * rows_of_tile << PACE_BITS) // (LINE * panels) + 1)
     energy = 0.0
     for top in range(first_row, last_row + (height if fused else 0), height):
         rows = min(height, last_row - top)
@@ -157,7 +161,7 @@ def _sweep_rows(
                 next_top, next_left = top + height, next_left - (columns + span - 1) // span * span
             ahead = (next_top * row_step + next_left * column_step) * source.itemsize
             address = np.intp(source.ctypes.data) + ahead
-            upcoming = (address, stride * source.itemsize, shift, LINES * cache_lines - 1)
+            upcoming = (address, stride * source.itemsize, shift, LINES * cache_lines - 1, pace)
             fetched = 0
             if fused and top > first_row:
                 out = at(z, left * width)

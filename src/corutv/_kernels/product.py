@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from corutv._kernels.jit import compiled
+from corutv._kernels.jit import compiled, subroutine
 from corutv._kernels.processor import REGISTER_BYTES, TILE_ROWS
 from corutv._kernels.simd import (
     CACHE_LINE,
@@ -174,11 +174,19 @@ def _tile(
     return types.void(out, left, panel, strides, sizes, add, upcoming), generate
 
 
+@subroutine
+def prefetch_pace(size: int, products: int, itemsize: int) -> int:
+    """Bytes for each step, to spread `size` over this many products. A burst would stall them."""
+    in_a_step = _ROWS * _REGISTERS * REGISTER_BYTES // itemsize
+    return min(CACHE_LINE, size * in_a_step // max(products, 1) + 1)
+
+
 @compiled
 def multiply(out: Array, left: Array, right: Array, flags: int | np.int64, wanted: Array) -> None:
     """out = left·right for C-contiguous matrices, as modified by the flags.
 
-    Each row of `wanted` is the start and the end of some memory to prefetch. The starts advance.
+    Each row of `wanted` is the start and the end of some memory to prefetch, and the bytes to
+    ask for in each step of a tile. The starts advance.
     """
     rows, columns = out.shape
     steps, stride = len(right), left.shape[1]
@@ -199,7 +207,7 @@ def multiply(out: Array, left: Array, right: Array, flags: int | np.int64, wante
                 while stream < len(wanted) - 1 and wanted[stream, 0] >= wanted[stream, 1]:
                     stream += 1
                 address = wanted[stream, 0]
-                pace = CACHE_LINE if address < wanted[stream, 1] else 0
+                pace = wanted[stream, 2] if address < wanted[stream, 1] else 0
                 wanted[stream, 0] += depth * pace
                 corner = at(left, row * strides[1] + first * strides[2])
                 sizes = rows - row, width, depth

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corutv._kernels.jit import compiled
-from corutv._kernels.product import ADD, LOWER, TRANSPOSE, multiply
+from corutv._kernels.product import ADD, LOWER, TRANSPOSE, multiply, prefetch_pace
 from corutv._kernels.split import alm_update, refit_update
 from corutv._typing import Array
 
@@ -62,7 +62,11 @@ def sweep(
     columns, updating = target.shape[1], len(step.settings) > 0
     low = np.empty((height, columns), target.dtype)
     parts = np.empty((height, probe.change.shape[1]), probe.precision.dtype)
-    wanted = np.zeros((3, 2), np.int64)
+    wanted = np.zeros((3, 3), np.int64)
+    products = square.size // 2 + 2 * probe.x.size
+    products += rebuild.mix.size + rebuild.right.size if updating else 0
+    fetched = target.strides[0] * (3 if updating else 1)
+    wanted[:, 2] = prefetch_pace(fetched, products, target.itemsize)
     # Numba would compile `multiply` anew for each literal flag.
     plain, symmetric = np.int64(0), np.int64(ADD | TRANSPOSE | LOWER)
     sampled = np.searchsorted(step.positions, start * columns)

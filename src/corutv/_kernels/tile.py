@@ -19,6 +19,7 @@ from corutv._kernels.simd import (
 
 # Entries in one line of a packed patch. As a constant it makes every offset in a tile an immediate.
 LINE = 64
+PACE_BITS = 8  # The count of prefetched cache lines is in fixed point, with this many below it.
 
 
 def _emit_tiles(
@@ -26,7 +27,7 @@ def _emit_tiles(
 ) -> Any:
     """Emit the loop over one column of tiles, and return the advanced prefetch counter."""
     out, patch, thin, height, depth, width, upcoming, fetched = arguments
-    address, line_bytes, shift, last = cgutils.unpack_tuple(builder, upcoming)
+    address, line_bytes, shift, last, pace = cgutils.unpack_tuple(builder, upcoming)
     integer = height.type
     rows = TILE_ROWS[registers - 1]
     row_stride, step_stride = (1, LINE) if transposed else (LINE, 1)
@@ -40,7 +41,8 @@ def _emit_tiles(
 
     def prefetch_next_line() -> None:
         count = builder.load(counter)
-        builder.store(builder.add(count, integer(1)), counter)
+        builder.store(builder.add(count, pace), counter)
+        count = builder.lshr(count, integer(PACE_BITS))
         count = builder.select(builder.icmp_signed("<", count, last), count, last)
         line = builder.lshr(count, shift)
         within = builder.mul(builder.sub(count, builder.shl(line, shift)), integer(CACHE_LINE))
@@ -81,7 +83,8 @@ def tiles(registers: int, transposed: bool) -> Any:
     P is the packed patch, or its transpose. Rows of `out` and `thin` are `width` apart. Each step
     also prefetches one cache line of the patch to be packed next, so that reading memory overlaps
     with arithmetic. `upcoming` is that patch's address, its stride in bytes, log₂ of the cache
-    lines in one of its lines, and the number of its last cache line; `fetched` counts those done.
+    lines in one of its lines, the number of its last cache line, and by how much a step advances
+    `fetched`, which counts those done.
     """
 
     @intrinsic

@@ -234,7 +234,10 @@ def sweep(
             total = z if start == share.start else np.add(total, z, dtype=float)
         return total, energy
 
-    shares = split_range(rows, multiple=LINE, least=_PRODUCTS_PER_THREAD // (columns * width))
+    least = _PRODUCTS_PER_THREAD // (columns * width)
+    # Each share has a Z of its own, which must stay small beside its rows.
+    grain = max(8 * least, 64 * width if backward else 1)
+    shares = split_range(rows, multiple=LINE, least=least, grain=grain)
     totals, energies = zip(*run_parallel(sweep_share, shares), strict=True)
     if not backward:
         return left[:rows, :count], sum(energies)

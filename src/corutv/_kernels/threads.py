@@ -7,6 +7,7 @@ BLAS was allowed, so OMP_NUM_THREADS and threadpoolctl govern this library too.
 
 import contextvars
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -17,6 +18,8 @@ from corutv._kernels import blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_MOST_SLICES = 8  # For one thread.
 
 
 class _Shared:
@@ -100,48 +103,63 @@ def thread_count() -> int:
 
 
 def run_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Map `function` over `items`, in order. Each thread takes one run of neighbouring items."""
+    """Map `function` over `items`, in order. A thread that is free takes the next item."""
     work = list(items)
-
-    def run(share: slice) -> list[Result]:
-        with single_thread():
-            return [function(item) for item in work[share]]
-
     if len(work) < 2:
         return [function(item) for item in work]
-    first, *others = split_range(len(work))
-    futures = [_offer(run, share) for share in others]
+    waiting, results = deque(enumerate(work)), dict[int, Result]()
+
+    def run() -> None:
+        try:
+            with single_thread():
+                while taken := _take(waiting):
+                    results[taken[0]] = function(taken[1])
+        finally:
+            waiting.clear()  # After an error, nothing more is started.
+
+    futures = [_offer(run) for _ in range(min(len(work), thread_count()) - 1)]
     try:
-        results = run(first)
-        for share, future in zip(others, futures, strict=True):
-            # If other callers occupy the pool, do the share here rather than queue behind them.
-            results += run(share) if future.cancel() else future.result()
+        run()
+        # If other callers occupy the pool, the work has been done here, not queued behind them.
+        for future in futures:
+            if not future.cancel():
+                future.result()
     except BaseException:
         wait([future for future in futures if not future.cancel()])
         raise
-    return results
+    return [results[index] for index in range(len(work))]
 
 
-def _offer(function: Callable[[slice], Result], share: slice) -> Future[Result]:
-    """Queue a share for the pool, which is closed once the main thread has ended."""
+def _take(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+def _offer(function: Callable[[], None]) -> Future[None]:
+    """Queue a task for the pool, which is closed once the main thread has ended."""
     try:
         # The copied context carries NumPy's error state to the workers.
-        return _shared.pool.submit(contextvars.copy_context().run, function, share)
+        return _shared.pool.submit(contextvars.copy_context().run, function)
     except RuntimeError as error:
         if "shutdown" not in str(error):
             raise
-        return Future()  # It never starts, so the caller takes the share back.
+        return Future()  # It never starts, so the caller does all the work.
 
 
-def split_range(length: int, *, multiple: int = 1, least: int = 1) -> list[slice]:
+def split_range(length: int, *, multiple: int = 1, least: int = 1, grain: int = 0) -> list[slice]:
     """Cut `range(length)` into a slice per thread, at multiples of `multiple`.
 
     Slices hold about `least` items or more, since waking a thread costs tens of microseconds.
+    Threads get several each if those still hold `grain`, so that a slow core holds up no other.
     """
     units = -(-length // multiple)
     parts = min(units, length // max(least, 1))
     if parts < 2:
         return [slice(0, length)]
     parts = min(parts, thread_count())
+    if grain and parts > 1:
+        parts *= max(1, min(_MOST_SLICES, length // (parts * max(grain, multiple))))
     edges = [min(length, units * part // parts * multiple) for part in range(parts + 1)]
     return [slice(start, stop) for start, stop in pairwise(edges)]

@@ -74,7 +74,7 @@ def stable_iteration(
         residuals = np.linalg.norm(powered - vectors * ritz_values[:width], axis=0)
         rounding = 16 * goal.epsilon * math.sqrt(energy + operator.cancelled_energy)
         # The last value stands for the rest of the spectrum, and may be low by about its residual.
-        leading = np.append(values[:rank], values[width - 1] + residuals[-1])
+        leading = np.append(values[:rank], values[width - 1] + min(residuals[-1], lost**0.5))
         done, estimate = _judge(
             goal, leading, residuals[:rank], previous_values, result.missed.energy, rounding
         )

@@ -27,9 +27,9 @@ def row_blocks(share: slice, columns: int) -> list[slice]:
     return [slice(edges[index], edges[index + 1]) for index in range(count)]
 
 
-def thread_shares(shape: tuple[int, ...]) -> list[slice]:
+def thread_shares(shape: tuple[int, ...], grain: int = 0) -> list[slice]:
     """Rows for each thread."""
-    return split_range(shape[0], least=_BLOCK_ENTRIES // shape[1])
+    return split_range(shape[0], least=_BLOCK_ENTRIES // shape[1], grain=grain)
 
 
 @dataclass

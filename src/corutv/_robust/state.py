@@ -130,7 +130,8 @@ class State:
                 sweep(matrices, rebuild, step, probe, sums, rows)
             return sums
 
-        shares = run_parallel(sweep_share, thread_shares(self.target.shape))
+        grain = max(8 * side, 8 * height)  # Each share has sums of its own.
+        shares = run_parallel(sweep_share, thread_shares(self.target.shape, grain))
         totals, lower, cross = (reduce(iadd, terms) for terms in zip(*shares, strict=True))
         square = np.where(np.tri(side, dtype=bool), lower, lower.T)
         return Totals(*totals.tolist()), Sums(square, cross)

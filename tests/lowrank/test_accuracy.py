@@ -63,6 +63,13 @@ def test_more_copies_of_a_value_than_the_block_is_wide(name, rank):
         np.testing.assert_allclose(found, SPECTRA[name][:rank], rtol=2e-4)
 
 
+def test_a_narrow_block_is_accurate_from_any_start():
+    values = J[:600] ** -0.5
+    A = with_spectrum((3000, 600), values)
+    for seed in range(40):
+        np.testing.assert_allclose(corutv.svd(A, 8, rng=seed).s, values[:8], rtol=1e-4)
+
+
 def under_one_component(rng, shape, size):
     dominant = size * np.outer(*(rng.standard_normal(side) for side in shape))
     return dominant + rng.standard_normal(shape) / np.arange(1, shape[1] + 1) ** 0.5

@@ -114,7 +114,7 @@ def test_multiprocessing_after_the_parent_has_used_its_threads(method, serial):
 def test_a_child_forked_during_a_call_has_its_blas_back(threaded):
     with Paused("svd"), multiprocessing.get_context("fork").Pool(1) as pool:
         found = pool.apply_async(threadpool_info).get(PATIENCE)
-        values = pool.apply_async(corutv.svd, (DENSE, 8)).get(PATIENCE).s
+        values = pool.apply_async(corutv.svd, (DENSE, 8), {"rng": 0}).get(PATIENCE).s
     assert [each["num_threads"] for each in found if each["user_api"] == "blas"] == threaded
     assert_allclose(values, VALUES[:8], rtol=1e-4)
 

@@ -88,10 +88,8 @@ class _Monitor:
             return Outcome.IMPRECISE
         if (values <= noise).any():
             return None
-        # That value may itself be low, by about its residual.
-        beyond = rank + _MARGIN - 1
-        edge = max(float(ritz.values[beyond]), 0)
-        edges = self._edges(ritz.values, edge + ritz.residuals[beyond]) / values
+        edge = max(float(ritz.values[rank + _MARGIN - 1]), 0)
+        edges = self._edges(ritz) / values
         # Residuals at rounding level cannot fall further; `resolves` judges those.
         residuals = np.maximum(ritz.residuals[:rank] - noise, 0) / values
         # Two more half steps follow, and each damps an error that is spread over [0, edge], unless
@@ -140,8 +138,11 @@ class _Monitor:
         count = min(self.rank, len(values) - span)
         return values[:count], values[span : span + count]
 
-    def _edges(self, values: Array, edge: float) -> Array:
+    def _edges(self, ritz: Ritz) -> Array:
         """For each wanted value, the top of the spectrum that the basis has not resolved."""
+        # Half a block beyond the rank is resolved at most, and may be low by about its residual.
+        values, beyond = ritz.values, self.rank + min(_MARGIN, self.lanczos.width // 2) - 1
+        edge = max(float(values[beyond]), 0) + ritz.residuals[beyond]
         first, last = self._windows(values)
         below = values[np.minimum(np.arange(len(last)) + self.lanczos.width + 1, len(values) - 1)]
         edges = np.full(self.rank, edge)

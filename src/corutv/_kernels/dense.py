@@ -14,9 +14,8 @@ from numpy.lib.stride_tricks import as_strided
 
 from corutv._kernels.adjustment import Adjustment
 from corutv._kernels.jit import compiled, subroutine
-from corutv._kernels.processor import REGISTER_BYTES, TILE_ROWS
+from corutv._kernels.processor import REGISTER_BYTES
 from corutv._kernels.simd import (
-    CACHE_LINE,
     LANES,
     aligned_zeros,
     at,
@@ -28,7 +27,7 @@ from corutv._kernels.simd import (
 )
 from corutv._kernels.sizes import round_up
 from corutv._kernels.threads import run_parallel, split_range
-from corutv._kernels.tile import LINE, PACE_BITS, tiles
+from corutv._kernels.tile import LINE, PACE_BITS, PAIR, TURN, tiles
 from corutv._typing import Array
 
 LINES = 32  # Lines in a patch: 16 KiB of float64.
@@ -138,14 +137,13 @@ def _sweep_rows(
     forward, backward = x.size > 0, z.size > 0
     fused = forward and backward
     row_step, column_step = (1, stride) if fortran else (stride, 1)
-    cache_lines = LINE * source.itemsize // CACHE_LINE
+    pairs = -(-LINE * source.itemsize // PAIR)
     shift = 0
-    while 1 << shift < cache_lines:
+    while 1 << shift < pairs:
         shift += 1
-    # Prefetches are spread over all steps of a patch: in a burst they would stall the products.
+    # Prefetches are spread over all turns of a patch: in a burst they would stall the products.
     panels = (width // lanes + 2) // 3 * (2 if fused else 1)
-    rows_of_tile = TILE_ROWS[0] if width == lanes else TILE_ROWS[2]
-    pace = min(1 << PACE_BITS, (cache_lines * rows_of_tile << PACE_BITS) // (LINE * panels) + 1)
+    pace = min(1 << PACE_BITS, (pairs * TURN << PACE_BITS) // (LINE * panels) + 1)
     energy = 0.0
     for top in range(first_row, last_row + (height if fused else 0), height):
         rows = min(height, last_row - top)
@@ -161,7 +159,7 @@ def _sweep_rows(
                 next_top, next_left = top + height, next_left - (columns + span - 1) // span * span
             ahead = (next_top * row_step + next_left * column_step) * source.itemsize
             address = np.intp(source.ctypes.data) + ahead
-            upcoming = (address, stride * source.itemsize, shift, LINES * cache_lines - 1, pace)
+            upcoming = (address, stride * source.itemsize, shift, LINES * pairs - 1, pace)
             fetched = 0
             if fused and top > first_row:
                 out = at(z, left * width)

@@ -54,8 +54,12 @@ def sweep(
     probe: Probe,
     sums: tuple[Array, Array, Array],
     rows: tuple[int, int, int],
+    by_blas: bool,
 ) -> None:
-    """Advance (observed, target, clipped) over range(*rows), and add to (totals, square, YᵀB)."""
+    """Advance (observed, target, clipped) over range(*rows), and add to (totals, square, YᵀB).
+
+    With `by_blas`, the products with a thin factor are left to BLAS.
+    """
     observed, target, clipped = matrices
     totals, square, cross = sums
     start, stop, height = rows
@@ -80,7 +84,10 @@ def sweep(
             _want(wanted[2], observed, end, following)
             if len(rebuild.mix):
                 multiply(left, rebuild.source[top:end], rebuild.mix, plain, wanted)
-            multiply(low[: end - top], left, rebuild.right, plain, wanted)
+            if by_blas and len(rebuild.right):
+                np.dot(left, rebuild.right, low[: end - top])
+            else:
+                multiply(low[: end - top], left, rebuild.right, plain, wanted)
             m, l = observed[top:end].ravel(), low[: end - top].ravel()  # noqa: E741
             while sampled < len(step.positions) and step.positions[sampled] < end * columns:
                 entry = step.positions[sampled] - top * columns
@@ -98,11 +105,21 @@ def sweep(
             multiply(square, changed, changed, symmetric, wanted)
         elif len(probe.x):
             y = probe.y[top:end]
-            multiply(y, block, probe.x, plain, wanted)
+            if by_blas:
+                np.dot(block, probe.x, y)
+                _add(cross.ravel(), np.dot(y.T, block).ravel())
+            else:
+                multiply(y, block, probe.x, plain, wanted)
+                multiply(cross, y, block, np.int64(ADD | TRANSPOSE), wanted)
             multiply(square, y, y, symmetric, wanted)
-            multiply(cross, y, block, np.int64(ADD | TRANSPOSE), wanted)
         elif len(square):
             multiply(square, block, block, symmetric, wanted)
+
+
+@compiled
+def _add(total: Array, term: Array) -> None:
+    for entry in range(len(total)):
+        total[entry] += term[entry]
 
 
 @compiled

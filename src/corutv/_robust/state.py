@@ -15,6 +15,8 @@ from corutv._typing import Array
 
 _SAMPLE_SIZE = 1 << 16
 _BLOCK_ROWS, _BLOCK_ENTRIES = 128, 1 << 13
+# A thin factor this large is out of cache, where BLAS is faster if it has tall blocks to work on.
+_LARGE_FACTOR, _TALL_BLOCK_ROWS = 1 << 18, 512
 _CALL_ENTRIES = 1 << 22  # Ctrl-C is heard between calls of the kernel.
 
 
@@ -120,6 +122,9 @@ class State:
         if sketch is not None:
             probe, side = probe._replace(**sketch.probe), sketch.side
         height = max(_BLOCK_ROWS, _BLOCK_ENTRIES // columns)
+        by_blas = max(rebuild.right.size, probe.x.size) > _LARGE_FACTOR
+        if by_blas:
+            height = max(height, min(_TALL_BLOCK_ROWS, len(self.target) // 8))
         stride = round_up(max(_CALL_ENTRIES // columns, 1), height)
 
         def sweep_share(share: slice) -> tuple[Array, Array, Array]:
@@ -127,7 +132,7 @@ class State:
             sums = np.zeros(len(Totals._fields)), np.zeros((side, side)), cross
             for start in range(share.start, share.stop, stride):
                 rows = start, min(start + stride, share.stop), height
-                sweep(matrices, rebuild, step, probe, sums, rows)
+                sweep(matrices, rebuild, step, probe, sums, rows, by_blas)
             return sums
 
         grain = max(8 * side, 8 * height)  # Each share has sums of its own.

@@ -162,7 +162,7 @@ def test_encoding_and_delimiter_can_be_given(parse):
         (GERMAN.replace("0,5", "0.5"), "line 4.*'0.5' does not fit the decimal comma"),
         (CLEAN + "\n" + CLEAN, "line 6.*'size' is not a number"),
         (CLEAN.encode("utf-16")[:-3], "not valid UTF-16"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (np.random.default_rng(0).bytes(2000), "it is not text"),
         (b"\x80\x04K\x01.", "pickle"),
     ],

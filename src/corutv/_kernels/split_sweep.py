@@ -58,7 +58,7 @@ def sweep(
 ) -> None:
     """Advance (observed, target, clipped) over range(*rows), and add to (totals, square, YᵀB).
 
-    With `by_blas`, the products with a thin factor are left to BLAS.
+    With `by_blas`, left·right, B·x and YᵀB are left to BLAS, and prefetch nothing.
     """
     observed, target, clipped = matrices
     totals, square, cross = sums

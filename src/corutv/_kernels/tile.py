@@ -94,6 +94,8 @@ def tiles(registers: int, transposed: bool) -> Any:
     overlaps with arithmetic. `upcoming` is that patch's address, its stride in bytes, log₂ of the
     pairs in one of its lines, the number of its last pair, and by how much a turn advances
     `fetched`, which counts those done.
+
+    The loops have no remainders, so `height` and `depth` must be multiples of `TURN`.
     """
 
     @intrinsic

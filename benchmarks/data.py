@@ -3,7 +3,16 @@
 import os
 from pathlib import Path
 
+_PROJECT = Path(__file__).parents[1]
+
 
 def data_folder() -> Path:
     """CORUTV_DATA, or else shared/data beside the project."""
-    return Path(os.environ.get("CORUTV_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    return Path(os.environ.get("CORUTV_DATA", _PROJECT.parent / "shared" / "data"))
+
+
+def cache_folder() -> Path:
+    """CORUTV_CACHE, or else build/bench: downloads, prepared matrices and what searches found."""
+    folder = Path(os.environ.get("CORUTV_CACHE", _PROJECT / "build" / "bench"))
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

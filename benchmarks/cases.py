@@ -1,6 +1,6 @@
 """What a suite is made of, and what its cases report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ class Row:
     cells: dict[str, str]
     met: bool | None = None  # None where there is no target.
     ratio: float | None = None  # To the best peer, for the plot.
-    target: float | None = None  # Of that ratio.
+    target: str = ""  # In words, for the line that reports a miss.
 
 
 @dataclass
@@ -29,9 +29,23 @@ class Outcome:
     credit: str = ""
 
 
+class Job(NamedTuple):
+    """Our side of a race: a public function, and what it is given."""
+
+    function: str
+    matrix: Any
+    options: dict[str, Any]
+
+
 class Case(NamedTuple):
     name: str
     run: Callable[[], Outcome]
+    prepare: Callable[[], object] = lambda: None  # Fills the cache, and times nothing.
+    job: Callable[[], Job] | None = None
+
+    def matches(self, texts: Sequence[str] | None) -> bool:
+        """Whether the name has one of the texts, if any are given. An x may stand for ×."""
+        return any(text.replace("×", "x") in self.name.replace("×", "x") for text in texts or [""])
 
 
 def duration(seconds: float) -> str:

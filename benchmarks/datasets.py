@@ -6,7 +6,6 @@
 import gzip
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from PIL import Image
 
 from benchmarks.cases import Skipped
 from benchmarks.clips import read_pictures
-from benchmarks.data import cache_folder, data_folder
+from benchmarks.data import cache_folder, data_file
 from benchmarks.downloads import debian, unzipped, weights
 from corutv._typing import Array
 
@@ -28,6 +27,14 @@ class Dataset(NamedTuple):
     rank: int
     center: bool
     credit: str
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, {self.dtype}, rank {self.rank}" + ", centred" * self.center
+
+    @property
+    def source(self) -> str:
+        return f"{self.name}: {self.credit}"
 
     def load(self) -> Any:
         """The matrix, in C order or as CSR. It is prepared once, and then read from the cache."""
@@ -44,12 +51,6 @@ class Dataset(NamedTuple):
         return np.load(dense) if dense.exists() else scipy.sparse.load_npz(sparse)
 
 
-def _local(name: str) -> Path:
-    if not (path := data_folder() / name).exists():
-        raise Skipped(f"{name} is not in the folder that CORUTV_DATA names")
-    return path
-
-
 def _fashion_mnist() -> Array:
     folder = debian("dataset-fashion-mnist") / "datasets" / "fashion-mnist"
     files = (folder / f"{part}-images-idx3-ubyte.gz" for part in ("train", "t10k"))
@@ -58,7 +59,7 @@ def _fashion_mnist() -> Array:
 
 
 def _genotypes(study: str) -> Array:
-    """Samples as rows, gaps at the mean, and every variant that varies scaled to unit variance."""
+    """Samples as rows, gaps at the mean, and every variant that varies standardised."""
     folder = debian("gemma-doc") / "doc" / "gemma" / "example"
     bed, _, fam = (unzipped(folder / f"{study}.{kind}.gz") for kind in ("bed", "bim", "fam"))
     samples = len(fam.read_text().splitlines())
@@ -71,7 +72,7 @@ def _genotypes(study: str) -> Array:
         block = counts[packed[start : start + 4096]].reshape(-1, 4 * packed.shape[1])[:, :samples]
         gaps = np.isnan(block)
         means = np.nansum(block, axis=1, dtype=float) / (~gaps).sum(axis=1).clip(1)
-        block = np.where(gaps, means[:, None], block)
+        block = np.where(gaps, 0, block - means[:, None])
         spread = block.std(axis=1, keepdims=True)
         G[:, start : start + 4096] = (block / np.where(spread > 0, spread, 1)).T
     return G
@@ -79,12 +80,12 @@ def _genotypes(study: str) -> Array:
 
 def _blood_cells() -> Any:
     """Each cell scaled to 10,000 counts, then log1p."""
-    counts = scipy.sparse.csr_array(scipy.sparse.load_npz(_local("matrices/pbmc3k.npz")))
+    counts = scipy.sparse.csr_array(scipy.sparse.load_npz(data_file("matrices/pbmc3k.npz")))
     return (scipy.sparse.diags_array(1e4 / counts.sum(axis=1, dtype=float)) @ counts).log1p()
 
 
 def _newsgroups() -> Any:
-    return scipy.sparse.load_npz(_local("matrices/news20.npz"))
+    return scipy.sparse.load_npz(data_file("matrices/news20.npz"))
 
 
 def _ferret(name: str) -> Any:
@@ -125,12 +126,12 @@ def _wordnet() -> Any:
 
 def _pictures(*folders: str) -> Array:
     """Grey pictures as rows."""
-    stack = np.concatenate([read_pictures(_local(folder), "L") for folder in folders])
+    stack = np.concatenate([read_pictures(data_file(folder), "L") for folder in folders])
     return stack.reshape(len(stack), -1)
 
 
 def _photograph() -> Array:
-    with Image.open(_local("images/flower.jpg")) as picture:
+    with Image.open(data_file("images/flower.jpg")) as picture:
         return np.asarray(picture.convert("L"))
 
 
@@ -178,6 +179,11 @@ _ALL = (
 DATASETS = {dataset.name: dataset for dataset in _ALL}
 
 
+def chosen(quick: bool) -> list[Dataset]:
+    """All of them or, if `quick`, two small ones that need no download."""
+    return [DATASETS["faces"], DATASETS["photograph"]] if quick else list(_ALL)
+
+
 def main() -> None:
     for name, dataset in DATASETS.items():
         try:
@@ -186,8 +192,7 @@ def main() -> None:
             print(f"{name}: skipped, since {reason}")
             continue
         stored = f", {A.nnz:,} entries" if scipy.sparse.issparse(A) else ""
-        call = f"rank {dataset.rank}" + ", centred" * dataset.center
-        print(f"{name}: {A.shape[0]}×{A.shape[1]}{stored}, {A.dtype}, {call}")
+        print(f"{dataset.title}: {A.shape[0]}×{A.shape[1]}{stored}")
 
 
 if __name__ == "__main__":

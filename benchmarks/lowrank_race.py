@@ -2,101 +2,113 @@
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
 import scipy.linalg
 
 import corutv
-from benchmarks.cases import Outcome, Row, Skipped, duration, times
+from benchmarks.cases import Case, Job, Outcome, Row, Skipped, duration, times
 from benchmarks.peers import installed
 from benchmarks.peers.lowrank import PEERS, Peer, Setting, scikit_learn_default
-from benchmarks.search import ACCURACY, Search, Trial, attempt, choose_threads
-from benchmarks.threads import UNLIMITED, find_pools
+from benchmarks.search import ACCURACY, Trial, attempt
+from benchmarks.shortlist import findings, heats
+from benchmarks.threads import UNLIMITED
 from benchmarks.timing import take_turns
 from corutv._typing import Array
 
 _FINALISTS = 3
 _DEFAULT = "scikit-learn's default"
 _OURS = {
-    "svd": lambda A, rank: corutv.svd(A, rank).s,
-    "utv": lambda A, rank: scipy.linalg.svdvals(corutv.utv(A, rank).T),
+    "svd": lambda A, rank, center: corutv.svd(A, rank, center=center).s,
+    "utv": lambda A, rank, center: scipy.linalg.svdvals(corutv.utv(A, rank, center=center).T),
 }
 
 
+class Problem(NamedTuple):
+    A: Any
+    truth: Array  # As many singular values as are wanted.
+    center: bool = False
+    credit: str = ""
+
+
+def case(
+    name: str, make: Callable[[], Problem], peers: Sequence[Peer] = PEERS, **terms: Any
+) -> Case:
+    """The race on a problem that is made only when it is needed."""
+
+    def prepare() -> None:
+        A, truth, center, _ = make()
+        findings(A, truth, center, peers)
+
+    def job() -> Job:
+        A, truth, center, _ = make()
+        return Job("svd", A, {"rank": len(truth), "center": center})
+
+    return Case(name, lambda: race(make(), peers=peers, **terms), prepare, job)
+
+
 def race(
-    A: Any,
-    truth: Array,
+    problem: Problem,
     *,
     target: float | None,
     default_target: float | None = None,
+    allowed: float = ACCURACY,
     methods: Sequence[str] = ("svd",),
     peers: Sequence[Peer] = PEERS,
 ) -> Outcome:
-    """Race our default calls at the rank `len(truth)`.
+    """Race our default calls, whose values may err by `allowed`.
 
     `target` is the speed-up wanted over the best peer; None asks only to be within 20% or 1 ms of
     it. With `default_target`, scikit-learn's default call runs too, however accurate it is.
     """
+    A, truth, center, credit = problem
     rank = len(truth)
-    searched = _search_all(A, truth, peers)
-    accurate = [(name, t) for name, trials in searched.items() for t in trials if t.accurate]
+    found = findings(A, truth, center, peers)
+    tried = heats(A, truth, center, peers, found)
+    accurate = [(name, t) for name, trials in tried.items() for t in trials if t.accurate]
     if not accurate:
         raise Skipped("no installed peer reached the accuracy")
     accurate.sort(key=lambda entry: entry[1].seconds)
     fastest = accurate[0][1].seconds
-    close = min(2 * fastest, 1.3 * fastest + 0.05)
+    close = min(2 * fastest, 1.15 * fastest + 0.05)
     finalists = [e for e in accurate[:_FINALISTS] if e[1].seconds < close]
-    for _, trial in finalists:  # The thread limits were chosen on the peer's cheapest setting.
-        if trial.seconds < 0.05 or trial.seconds == fastest:
-            again = choose_threads(trial.setting, truth)
-            if again.accurate and again.seconds < trial.seconds:
-                trial.setting, trial.seconds = again.setting, again.seconds
 
-    calls = {method: functools.partial(_OURS[method], A, rank) for method in methods}
+    calls = {method: functools.partial(_OURS[method], A, rank, center) for method in methods}
     if default_target is not None and installed("sklearn"):
         calls[_DEFAULT] = functools.partial(scikit_learn_default, A, rank)
     untuned = {
         name: Trial(Setting("default", call, UNLIMITED), math.inf, 0)
         for name, call in calls.items()
     }
-    for method in methods:
-        calls[method]()  # Compiles, and lets an error of ours through.
+    # These calls also warm up, and let an error of ours through.
+    results = {method: getattr(corutv, method)(A, rank, center=center) for method in methods}
     _repeat([*untuned.values(), *(trial for _, trial in finalists)], truth)
 
     name, best = min(finalists, key=lambda entry: entry[1].seconds)
     rows = []
-    for method in methods:
-        rows.append(_row(method, untuned[method], name, best, target))
-        if _DEFAULT in untuned:
-            rows.append(_row(method, untuned[method], _DEFAULT, untuned[_DEFAULT], default_target))
-    everyone = searched | {name: [trial] for name, trial in untuned.items()}
+    for method, result in results.items():
+        row = _row(method, untuned[method], allowed, name, best, target)
+        row.cells |= course(result)
+        rows.append(row)
+        if default := untuned.get(_DEFAULT):
+            rows.append(_row(method, untuned[method], allowed, _DEFAULT, default, default_target))
+    everyone = tried | {name: [trial] for name, trial in untuned.items()}
     return Outcome(
         rows,
-        [_peer_line(peer, searched.get(peer.name)) for peer in peers],
+        [_peer_line(peer.name, tried.get(peer.name), found.get(peer.name)) for peer in peers],
         {
             name: [{"setting": t.label, "seconds": t.seconds, "error": t.error} for t in ts]
             for name, ts in everyone.items()
         },
+        credit,
     )
 
 
-def _search_all(A: Any, truth: Array, peers: Sequence[Peer]) -> dict[str, list[Trial]]:
-    search, searched = Search(truth), {}
-    for peer in peers:
-        if installed(peer.module):
-            _warm_up(peer)
-            searched[peer.name] = search.run(peer.ladders(A, len(truth)))
-    return searched
-
-
-@functools.cache
-def _warm_up(peer: Peer) -> None:
-    """What a library loads on its first call must not get it pruned."""
-    A = np.random.default_rng(0).standard_normal((400, 200))
-    attempt(next(peer.ladders(A, 2)).settings[0], np.ones(2))
-    find_pools()
+def course(result: Any) -> dict[str, str]:
+    """The cells that say how a result was computed."""
+    route = getattr(result, "route", None)
+    return {"Passes": str(result.passes)} | ({"Route": route} if route else {})
 
 
 def _repeat(trials: Sequence[Trial], truth: Array) -> None:
@@ -107,14 +119,16 @@ def _repeat(trials: Sequence[Trial], truth: Array) -> None:
         trial.error = max(trial.error, again.error)
         return again.seconds
 
-    budget = min(max(40 * trials[-1].seconds, 0.7), 30)
+    budget = min(max(40 * trials[-1].seconds, 0.7), 4)
     least = take_turns([functools.partial(turn, trial) for trial in trials], budget)
     for trial, seconds in zip(trials, least, strict=True):
         trial.seconds = min(trial.seconds, seconds)
 
 
-def _row(method: str, ours: Trial, name: str, theirs: Trial, target: float | None) -> Row:
-    ratio = theirs.seconds / ours.seconds
+def _row(
+    method: str, ours: Trial, allowed: float, name: str, theirs: Trial, target: float | None
+) -> Row:
+    ratio, accurate = theirs.seconds / ours.seconds, ours.error <= allowed
     if target is None:
         fast = ours.seconds <= max(1.2 * theirs.seconds, theirs.seconds + 1e-3)
     else:
@@ -122,27 +136,33 @@ def _row(method: str, ours: Trial, name: str, theirs: Trial, target: float | Non
     cells = {
         "Call": method,
         "Time": duration(ours.seconds),
-        "Error": f"{ours.error:.0e}" + ("" if ours.error <= ACCURACY else " (too large)"),
+        "Error": f"{ours.error:.0e}" + ("" if accurate else " (too large)"),
         "Against": name,
         "Its time": duration(theirs.seconds),
         "Its error": f"{theirs.error:.0e}",
         "Speed-up": times(ratio),
-        "Target": "within 20% or 1 ms" if target is None else times(target),
     }
-    plotted = None if name == _DEFAULT or method != "svd" else ratio
-    return Row(cells, fast and ours.accurate, plotted, target or 1 / 1.2)
+    speed = "within 20% or 1 ms of" if target is None else times(target)
+    wanted = f"{method} {speed} {name}, with values within {allowed:.0e}"
+    return Row(
+        cells, fast and accurate, None if name == _DEFAULT or method != "svd" else ratio, wanted
+    )
 
 
-def _peer_line(peer: Peer, trials: list[Trial] | None) -> dict[str, str]:
+def _peer_line(name: str, trials: list[Trial] | None, found: Any) -> dict[str, str]:
     """A peer's fastest accurate trial, or else the one that came closest."""
-    if trials is None:
-        return {"Peer": peer.name, "Setting": "skipped: not installed"}
-    trial = min(trials, key=lambda t: (0, t.seconds) if t.accurate else (t.error, -t.seconds))
-    error = f"{trial.error:.0e}" if math.isfinite(trial.error) else trial.failure
+    if not found:
+        return {"Peer": name, "Setting": "skipped: not installed"}
+    if not trials:
+        label, seconds, error = found[0]
+        cells = label, f"{duration(seconds)} on one thread, in the search"
+    else:
+        trial = min(trials, key=lambda t: (0, t.seconds) if t.accurate else (t.error, -t.seconds))
+        cells, error = (trial.label, duration(trial.seconds)), trial.error
     return {
-        "Peer": peer.name,
-        "Setting": trial.label,
-        "Time": duration(trial.seconds),
-        "Error": error,
-        "Accurate": "yes" if trial.accurate else "no",
+        "Peer": name,
+        "Setting": cells[0],
+        "Time": cells[1],
+        "Error": f"{error:.0e}" if math.isfinite(error) else "unfinished",
+        "Accurate": "yes" if error <= ACCURACY else "no",
     }

@@ -18,8 +18,8 @@ def describe(*packages: str) -> str:
     """One line: processor, cores, BLAS and its kernel, and versions, those of `packages` too."""
     threads = thread_count()
     limit = "" if threads == os.cpu_count() else f" ({threads} in use)"
-    versions = ", ".join([f"Python {platform.python_version()}", *_versions(*_PACKAGES, *packages)])
-    return f"{_processor()}, {os.cpu_count()} cores{limit}; {_blas()}; {versions}"
+    software = ", ".join([f"Python {platform.python_version()}", *versions(*_PACKAGES, *packages)])
+    return f"{_processor()}, {os.cpu_count()} cores{limit}; {_blas()}; {software}"
 
 
 def _processor() -> str:
@@ -45,6 +45,7 @@ def _blas() -> str:
     return " and ".join(sorted(names)).replace("openblas", "OpenBLAS") or "unknown BLAS"
 
 
-def _versions(*packages: str) -> list[str]:
+def versions(*packages: str) -> list[str]:
+    """The name and version of each that is installed."""
     found = (next(iter(importlib.metadata.distributions(name=name)), None) for name in packages)
     return [f"{package.name} {package.version}" for package in found if package is not None]

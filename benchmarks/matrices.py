@@ -10,8 +10,9 @@ import scipy.sparse.linalg
 from numpy.typing import DTypeLike
 from PIL import Image
 
-from benchmarks.cases import Skipped
-from benchmarks.data import data_folder
+from benchmarks.cache import remembered
+from benchmarks.data import data_file
+from benchmarks.peers.lowrank import operator
 from corutv._files.matrices import Request, open_matrix
 from corutv._typing import Array
 
@@ -75,22 +76,34 @@ def corrupted(
     return M, L
 
 
-def true_values(A: Any, rank: int) -> Array:
-    """The leading singular values from LAPACK or, if A is large and sparse, a strict ARPACK."""
-    if not scipy.sparse.issparse(A):
-        return scipy.linalg.svdvals(A)[:rank]
-    if min(A.shape) <= 2048:
-        return true_values(A.toarray(), rank)
-    # SciPy squares this tolerance. The spare values guard the last one against a close neighbour.
-    s = scipy.sparse.linalg.svds(A, rank + 5, tol=1e-4, return_singular_vectors=False)
-    return np.sort(s)[::-1][:rank]
+def true_values(A: Any, rank: int, center: bool = False) -> Array:
+    """The leading singular values, in float64: from LAPACK or, if A is large and sparse, ARPACK."""
+    return np.array(
+        remembered("values", A, (rank, center), lambda: _values(A, rank, center).tolist())
+    )
+
+
+def _values(A: Any, rank: int, center: bool) -> Array:
+    A = A.astype(float)
+    if scipy.sparse.issparse(A) and min(A.shape) > 2048:
+        # SciPy squares this tolerance. The spare values guard the last one against a neighbour.
+        options = {"tol": 1e-4, "return_singular_vectors": False, "rng": 0}
+        return np.sort(scipy.sparse.linalg.svds(operator(A, center), rank + 5, **options))[::-1][
+            :rank
+        ]
+    A = A.toarray() if scipy.sparse.issparse(A) else A
+    if center:
+        A -= A.mean(axis=0)
+    tall = A if A.shape[0] >= A.shape[1] else A.T
+    squares = np.linalg.eigvalsh(tall.T @ tall)[::-1][:rank]
+    if squares[-1] > 1e-7 * squares[0]:  # Then squaring has left eight digits.
+        return np.sqrt(squares)
+    return scipy.linalg.svdvals(A)[:rank]
 
 
 def real_matrix(name: str) -> Any:
     """A file under CORUTV_DATA, in float64: CSR if it is sparse, grey if it is a picture."""
-    path = data_folder() / name
-    if not path.exists():
-        raise Skipped(f"{name} is not in the folder that CORUTV_DATA names")
+    path = data_file(name)
     if path.suffix == ".jpg":
         with Image.open(path) as picture:
             return np.asarray(picture.convert("L"), float)

@@ -2,16 +2,25 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import statistics
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
+from benchmarks.cases import Case, times
 
 # For each suite and case: the fields of its `Outcome`, or why it was skipped; and the machine.
 Record = dict[str, dict[str, dict[str, Any]]]
 
-_VERDICTS = {True: "met", False: "**missed**", None: ""}
+
+def progress(chosen: Iterable[tuple[str, Case]]) -> Iterator[tuple[str, Case]]:
+    """Name each suite's case as its turn comes."""
+    started = time.perf_counter()
+    for suite, case in chosen:
+        print(f"[{time.perf_counter() - started:4.0f} s] {suite}: {case.name}", file=sys.stderr)
+        yield suite, case
 
 
 def read(folder: Path) -> Record:
@@ -37,26 +46,36 @@ def _finite(value: Any) -> Any:
 
 
 def markdown(record: Record, *, peers: bool) -> str:
-    """A table for each suite, then the misses. With `peers`, every peer's best setting too."""
-    parts, missed = [], []
+    """A table for each suite. With `peers`, every peer's best setting too."""
+    parts = []
     for suite, cases in record.items():
         rows = [(name, row) for name, case in cases.items() for row in case.get("rows", [])]
-        lines = [{"Case": name, **row["cells"], "": _VERDICTS[row["met"]]} for name, row in rows]
-        parts += [f"## {suite}", _table(lines)]
-        missed += [f"- {suite}: {name}" for name, row in rows if row["met"] is False]
+        parts += [f"## {suite}", table([{"Case": name, **row["cells"]} for name, row in rows])]
+        ratios = [row["ratio"] for _, row in rows if row["ratio"]]
+        if len(ratios) > 1:
+            mean = times(statistics.geometric_mean(ratios))
+            parts.append(f"Geometric mean of {len(ratios)} speed-ups: {mean}.")
         losses = [f"{n} ({row['ratio']:.2f}×)" for n, row in rows if (row["ratio"] or 1) < 1]
         entries = [{"Case": n} | p for n, case in cases.items() for p in case.get("peers", [])]
         skipped = [f"{name} ({c['skipped']})" for name, c in cases.items() if "skipped" in c]
         skipped += [f"{e['Peer']} (not installed)" for e in entries if "Time" not in e]
         parts += [
             _sentence("Slower than the best peer", losses),
-            _table(entries) if peers else "",
+            table(entries) if peers else "",
             _sentence("Skipped", skipped),
             _sentence("Data", (case.get("credit", "") for case in cases.values())),
             _sentence("Measured on", (case["machine"] for case in cases.values())),
         ]
-    parts += ["## Targets missed", "\n".join(dict.fromkeys(missed)) or "None."]
     return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def misses(record: Record) -> Iterator[str]:
+    """A line for each missed target. They are for developers, and stay out of the tables."""
+    for suite, cases in record.items():
+        for name, case in cases.items():
+            for row in case.get("rows", []):
+                if row["met"] is False:
+                    yield f"Missed in {suite}, {name}: {row['target'] or 'its target'}"
 
 
 def _sentence(lead: str, items: Iterable[str]) -> str:
@@ -64,20 +83,23 @@ def _sentence(lead: str, items: Iterable[str]) -> str:
     return listed and f"{lead}: {listed}."
 
 
-def _table(lines: Sequence[Mapping[str, str]]) -> str:
+def table(lines: Sequence[Mapping[str, str]]) -> str:
+    """Markdown, with the columns in the order in which they first appear."""
     if not lines:
         return ""
     columns = list(dict.fromkeys(column for line in lines for column in line))
     body = [[line.get(column, "") for column in columns] for line in lines]
     widths = [max(3, *map(len, cells)) for cells in zip(columns, *body, strict=True)]
-    table = [columns, ["-" * width for width in widths], *body]
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in table)
+    cells = [columns, ["-" * width for width in widths], *body]
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in cells)
 
 
 def plot(folder: Path, record: Record) -> None:
     """Write ratios.png: how many times faster than the best peer each case ran."""
+    from matplotlib.figure import Figure
+
     points = [
-        (f"{suite}: {name}", row, any(each["met"] is False for each in case["rows"]))
+        (f"{suite}: {name}", row)
         for suite, cases in record.items()
         for name, case in cases.items()
         for row in case.get("rows", [])
@@ -87,26 +109,22 @@ def plot(folder: Path, record: Record) -> None:
         return
     figure = Figure(figsize=(9, 1.2 + 0.21 * len(points)), layout="constrained")
     axes = figure.subplots()
-    for place, (_, row, missed) in enumerate(points):
-        colour = "#d55e00" if missed else "#0072b2"
+    for place, (_, row) in enumerate(points):
+        colour = "#d55e00" if row["ratio"] < 1 else "#0072b2"
         axes.barh(place, row["ratio"] - 1, left=1, height=0.6, color=colour)
-        if row["target"] is not None:
-            axes.plot(row["target"], place, "k|")
-    ratios = [row[key] or 1 for _, row, _ in points for key in ("ratio", "target")]
+    ratios = [row["ratio"] for _, row in points]
     axes.set_xscale("log", base=2)
     axes.set(xlim=(min(0.7, 0.9 * min(ratios)), 1.1 * max(ratios)), ylim=(len(points) - 0.4, -0.6))
     axes.xaxis.set_major_formatter("{x:g}×")
     axes.set_yticks(range(len(points)), [name for name, *_ in points], size=8)
-    # In a column of their own, the figures stay clear of the bars and the targets.
+    # In a column of their own, the figures stay clear of the bars.
     figures = axes.secondary_yaxis("right")
-    figures.set_ticks(
-        range(len(points)), [row["cells"]["Speed-up"] for _, row, _ in points], size=8
-    )
+    figures.set_ticks(range(len(points)), [row["cells"]["Speed-up"] for _, row in points], size=8)
     figures.tick_params(length=0)
     figures.spines[:].set_visible(False)
     axes.set_axisbelow(True)
     axes.grid(axis="y", color="0.92")
-    axes.set_xlabel("Speed-up over the best peer\n(tick: target; orange: the case misses a target)")
+    axes.set_xlabel("Speed-up over the best peer")
     axes.axvline(1, color="black", linewidth=0.8)
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(folder / "ratios.png", dpi=110)

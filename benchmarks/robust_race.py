@@ -103,8 +103,10 @@ def _row(
         "Its error": f"{theirs.error:.1e}",
         "Error of": measure.name,
         "Speed-up": "never as accurate" if stalled else more + times(ratio),
-        "Target": "" if target is None else times(target),
     }
     # A peer that never gets there has no time to compare with.
     met = None if target is None or stalled else ratio >= target
-    return Row(cells, met if accurate else False, target=target)
+    wanted = "" if target is None else f"{times(target)} {solver.name}, with "
+    return Row(
+        cells, met if accurate else False, target=f"{wanted}an error within {measure.allowed:.0e}"
+    )

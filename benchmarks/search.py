@@ -1,7 +1,6 @@
 """The search for a peer's cheapest accurate setting."""
 
 import math
-import time
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ import numpy as np
 
 from benchmarks.peers.lowrank import Ladder, Setting
 from benchmarks.threads import ALL_ALONE, NUMPY_ALONE, SCIPY_ALONE, UNLIMITED, limited
-from benchmarks.timing import deadline, settle, timed
+from benchmarks.timing import deadline, now, settle, timed
 from corutv._typing import Array
 
 ACCURACY = 1e-3
@@ -49,13 +48,13 @@ def attempt(setting: Setting, truth: Array, limit: float = math.inf) -> Trial:
 
     def call() -> Array | None:
         nonlocal failure
-        start = time.perf_counter()
+        start = now()
         try:
             with deadline(allowed):
                 return setting.call()
         except (TimeoutError, ValueError, RuntimeError, np.linalg.LinAlgError) as error:
             # PRIMME reports the deadline as an error of its own.
-            late = time.perf_counter() - start > allowed
+            late = now() - start > allowed
             failure = "stopped" if late else type(error).__name__
         return None
 
@@ -73,18 +72,22 @@ def choose_threads(setting: Setting, truth: Array, limit: float = math.inf) -> T
         best = min(trials, key=lambda trial: trial.seconds)
         # A long call that might win is worth a second try.
         patience = _SHORT if len(trials) > 1 else math.inf if best.accurate else _LONG
-        if threads != UNLIMITED:  # No two pools have fought, so no other choice gains threefold.
-            patience = min(patience, 3 * limit)
-        if setting.share < 1 or best.seconds > patience:
+        if threads != UNLIMITED:  # No two pools have fought, so only a short call can gain much.
+            patience = min(patience, 3 * limit if best.seconds < _LONG else _MARGIN * limit)
+        if best.seconds > patience:
             break
     return best
 
 
 class Search:
-    """Tries, one peer after another, whatever could beat the best accurate setting so far."""
+    """Tries on one thread, one peer after another, whatever could be the fastest.
 
-    def __init__(self, truth: Array) -> None:
-        self.truth, self.limit = truth, math.inf
+    That is a setting that could beat its own peer's best, and come within `slack` of anyone's.
+    """
+
+    def __init__(self, truth: Array, slack: float = 1) -> None:
+        self.truth, self.slack = truth, slack
+        self.best = self.limit = math.inf
         # Subspace iteration converges alike in every library. For each width, this holds the
         # fewest iterations that none has shown to be hopeless.
         self.needed: dict[int, int] = {}
@@ -93,12 +96,10 @@ class Search:
         """All trials of one peer."""
         trials: list[Trial] = []
         paces: list[tuple[int, float]] = []  # Widths, and seconds for an iteration.
+        self.limit = self.slack * self.best
         for ladder in ladders:
-            steps = (
-                {} if trials else {0: choose_threads(ladder.settings[0], self.truth, self.limit)}
-            )
-            threads = (trials or steps)[0].setting.threads
-            settings = [setting._replace(threads=threads) for setting in ladder.settings]
+            steps: dict[int, Trial] = {}
+            settings = [setting._replace(threads=ALL_ALONE) for setting in ladder.settings]
             ladder = ladder._replace(settings=settings)
             if ladder.width:
                 self._bracket(ladder, steps, paces)
@@ -112,7 +113,7 @@ class Search:
             steps[step] = attempt(ladder.settings[step], self.truth, self.limit)
         trial = steps[step]
         if trial.accurate:
-            self.limit = min(self.limit, trial.seconds)
+            self.best, self.limit = min(self.best, trial.seconds), min(self.limit, trial.seconds)
         elif ladder.stable and _HOPELESS < trial.error < math.inf:
             self.needed[ladder.width] = max(self.needed.get(ladder.width, 0), step + 1)
         return trial

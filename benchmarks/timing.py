@@ -10,6 +10,7 @@ from typing import Any
 _BURST = 0.03  # Shorter calls are repeated back to back, so that they are measured warm.
 _ROUNDS = 7
 _deadline = ContextVar("deadline", default=math.inf)
+_clock = ContextVar("clock", default=time.perf_counter)
 
 Call = Callable[[], Any]
 
@@ -23,10 +24,25 @@ def settle() -> None:
             return
 
 
+def now() -> float:
+    """Seconds, on the wall or within `processor_time`."""
+    return _clock.get()()
+
+
+@contextmanager
+def processor_time() -> Iterator[None]:
+    """Count only the time that this process is given."""
+    token = _clock.set(time.process_time)
+    try:
+        yield
+    finally:
+        _clock.reset(token)
+
+
 @contextmanager
 def deadline(seconds: float) -> Iterator[None]:
     """Make `check_deadline` raise once `seconds` have passed."""
-    token = _deadline.set(time.perf_counter() + seconds)
+    token = _deadline.set(now() + seconds)
     try:
         yield
     finally:
@@ -35,17 +51,17 @@ def deadline(seconds: float) -> Iterator[None]:
 
 def check_deadline() -> None:
     """Stop a contestant that has already lost."""
-    if time.perf_counter() > _deadline.get():
+    if now() > _deadline.get():
         raise TimeoutError
 
 
 def timed(call: Call) -> tuple[float, Any]:
     """The least time of a burst of calls, and the last result."""
-    least, end = math.inf, time.perf_counter() + _BURST
+    least, end = math.inf, now() + _BURST
     while True:
-        start = time.perf_counter()
+        start = now()
         result = call()
-        stop = time.perf_counter()
+        stop = now()
         least = min(least, stop - start)
         if stop >= end:
             return least, result

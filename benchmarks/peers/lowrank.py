@@ -38,7 +38,9 @@ class Ladder(NamedTuple):
 class Peer(NamedTuple):
     name: str
     module: str
-    ladders: Callable[[Any, int], Iterator[Ladder]]
+    ladders: Callable[
+        [Any, int, bool], Iterator[Ladder]
+    ]  # From A, the rank, and whether to centre.
 
 
 def _ladder(call: Callable[..., Array], name: str, values: Sequence[float], **fixed: Any) -> Ladder:
@@ -63,7 +65,9 @@ def scikit_learn_default(A: Any, rank: int, **options: Any) -> Array:
     return randomized_svd(A, rank, random_state=0, **options)[1]
 
 
-def _scikit_learn(A: Any, rank: int) -> Iterator[Ladder]:
+def _scikit_learn(A: Any, rank: int, center: bool) -> Iterator[Ladder]:
+    if center:
+        raise NotImplementedError("randomized_svd does not centre")
     # QR is no more accurate than LU at this tolerance, and slower. Going without is faster than
     # either, but loses small values, so it cannot be the only choice.
     for normalizer in ("LU", "none"):
@@ -77,12 +81,13 @@ def _scikit_learn(A: Any, rank: int) -> Iterator[Ladder]:
             )._replace(width=width, stable=normalizer != "none")
 
 
-def _fbpca(A: Any, rank: int) -> Iterator[Ladder]:
+def _fbpca(A: Any, rank: int, center: bool) -> Iterator[Ladder]:
     import fbpca
 
     def call(**options: int) -> Array:
         np.random.seed(0)  # noqa: NPY002  (fbpca draws from the global state)
-        return fbpca.pca(A, rank, raw=True, **options)[1]
+        # It works in float64, and would convert A anew for every product.
+        return fbpca.pca(A.astype(float, copy=False), rank, raw=not center, **options)[1]
 
     for width in _widths(A, rank):
         # From this width on it takes a full SVD, and iterations make no difference.
@@ -93,9 +98,11 @@ def _fbpca(A: Any, rank: int) -> Iterator[Ladder]:
             yield ladder._replace(width=width, stable=True)
 
 
-def _torch(A: Any, rank: int) -> Iterator[Ladder]:
+def _torch(A: Any, rank: int, center: bool) -> Iterator[Ladder]:
     import torch
 
+    if center:
+        raise NotImplementedError("svd_lowrank is not raced on centred matrices")
     if scipy.sparse.issparse(A):
         with warnings.catch_warnings(action="ignore"):  # It calls its CSR support beta.
             tensor = torch.sparse_csr_tensor(A.indptr, A.indices, A.data, A.shape)
@@ -110,86 +117,129 @@ def _torch(A: Any, rank: int) -> Iterator[Ladder]:
         yield _ladder(call, "niter", _POWER_ITERATIONS, q=width)._replace(width=width, stable=True)
 
 
-def _interruptible(A: Any) -> scipy.sparse.linalg.LinearOperator:
-    """A as the operator that these solvers would make of it, but one that heeds the deadline."""
+def _means(A: Any) -> Array:
+    """Of the columns. A product is several times faster than `mean`."""
+    return np.ones(A.shape[0], A.dtype) @ A / A.shape[0]
 
-    def product(matrix: Any, x: Array) -> Array:
-        check_deadline()
-        return matrix @ x
 
-    forward, backward = partial(product, A), partial(product, A.T)
+def operator(
+    A: Any, center: bool, interruptible: bool = True
+) -> scipy.sparse.linalg.LinearOperator:
+    """A as the operator that these solvers would make of it, centred without a copy."""
+    means, transposed = _means(A) if center else None, A.T
+
+    def forward(x: Array) -> Array:
+        if interruptible:
+            check_deadline()
+        y = A @ x
+        if center:
+            y -= means @ x
+        return y
+
+    def backward(y: Array) -> Array:
+        x = transposed @ y
+        if center:
+            x -= np.multiply.outer(means, y.sum(axis=0))
+        return x
+
     return scipy.sparse.linalg.LinearOperator(
         A.shape, matvec=forward, rmatvec=backward, matmat=forward, rmatmat=backward, dtype=A.dtype
     )
 
 
-def _svds(A: Any, rank: int, solver: str, **options: Any) -> Array:
+def _svds(A: Any, rank: int, center: bool, solver: str, **options: Any) -> Array:
+    A = operator(A, center, interruptible=solver != "propack")
     start = np.random.default_rng(0).standard_normal(
         A.shape[0] if solver == "propack" else min(A.shape)
     )
     return scipy.sparse.linalg.svds(A, rank, solver=solver, v0=start.astype(A.dtype), **options)[1]
 
 
-def _arpack(A: Any, rank: int) -> Iterator[Ladder]:
+def _arpack(A: Any, rank: int, center: bool) -> Iterator[Ladder]:
     sizes = (2 * rank + 8, 3 * rank // 2 + 4, 5 * rank // 4 + 2)
     for size in dict.fromkeys(min(size, min(A.shape) - 1) for size in sizes):
-        yield _ladder(
-            partial(_svds, _interruptible(A), rank, "arpack"), "tol", _SCIPY_TOLERANCES, ncv=size
-        )
+        yield _ladder(partial(_svds, A, rank, center, "arpack"), "tol", _SCIPY_TOLERANCES, ncv=size)
 
 
-def _propack(A: Any, rank: int) -> Iterator[Ladder]:
+def _propack(A: Any, rank: int, center: bool) -> Iterator[Ladder]:
     # It gives up when its basis is full, and the default of 10 × rank is too few at a low rank.
-    call = partial(_svds, A, rank, "propack", maxiter=max(10 * rank, 300))
+    call = partial(_svds, A, rank, center, "propack", maxiter=max(10 * rank, 300))
     yield _ladder(call, "tol", _SCIPY_TOLERANCES)
 
 
-def _primme(A: Any, rank: int) -> Iterator[Ladder]:
+def _primme(A: Any, rank: int, center: bool) -> Iterator[Ladder]:
     import primme
 
     def call(**options: Any) -> Array:
-        return primme.svds(_interruptible(A), rank, **options)[1]
+        return primme.svds(operator(A, center), rank, **options)[1]
 
     for block in dict.fromkeys([1, min(rank, 16)]):
         yield _ladder(call, "tol", _PRIMME_TOLERANCES, maxBlockSize=block)
 
 
-def _gram(A: Any, rank: int) -> Iterator[Ladder]:
-    tall = A if A.shape[0] >= A.shape[1] else A.T
-    n = tall.shape[1]
+def _by_gram(A: Any, rank: int, center: bool, driver: str) -> tuple[Array, Array, Array]:
+    """The factor on the long side, the values, and the factor on the short side."""
+    wide = A.shape[0] < A.shape[1]
+    tall = A.T if wide else A
+    gram = tall.T @ tall
+    gram = gram.toarray() if scipy.sparse.issparse(gram) else gram
+    if center and wide:  # Its vectors then sum to zero, so the means drop out of the last product.
+        gram -= gram.mean(axis=0)
+        gram -= gram.mean(axis=1, keepdims=True)
+    elif center:
+        means = _means(A)
+        gram -= np.outer(A.shape[0] * means, means)
+    n = len(gram)
+    if driver == "NumPy's evd":
+        squares, V = np.linalg.eigh(gram)
+    else:
+        leading = [max(n - rank, 0), n - 1] if driver == "evr" else None
+        squares, V = scipy.linalg.eigh(
+            gram.T, subset_by_index=leading, driver=driver, overwrite_a=True, check_finite=False
+        )
+    s, V = np.sqrt(squares[-rank:]), V[:, -rank:]
+    # BLAS is faster on the stored order of a wide A.
+    U = ((V / s).T @ A).T if wide else A @ (V / s)
+    if center and not wide:
+        U -= means @ (V / s)
+    return U, s, V
 
-    def call(driver: str, columns: int) -> Array | None:
-        part = tall if columns == n else tall[:, :columns]
-        gram = part.T @ part
-        gram = gram.toarray() if scipy.sparse.issparse(gram) else gram
-        if driver == "evd":
-            squares, V = np.linalg.eigh(gram)
-        else:
-            leading = [max(columns - rank, 0), columns - 1]
-            squares, V = scipy.linalg.eigh(gram.T, subset_by_index=leading, check_finite=False)
-        s = np.sqrt(squares[-rank:])
-        _ = part @ (V[:, -rank:] / s)
-        return s if columns == n else None
+
+def _gram(A: Any, rank: int, center: bool) -> Iterator[Ladder]:
+    n = min(A.shape)
+
+    def whole(driver: str, dtype: Any) -> Array:
+        return _by_gram(A.astype(dtype, copy=False), rank, center, driver)[1]
+
+    def part(driver: str, side: int) -> None:
+        _by_gram(A[:side] if A.shape[0] < A.shape[1] else A[:, :side], rank, center, driver)
 
     # The whole can take minutes and cannot be interrupted, so ever larger parts are timed first.
-    parts = [part for part in (int(n / 1.6**step) for step in range(6, 0, -1)) if part >= 1000]
-    for driver in ("evr", "evd") if n < 1000 or 10 * rank > n else ("evr",):
-        labels = {part: f"{driver}, on {part} of {n} columns" for part in parts} | {n: driver}
-        yield Ladder(
-            [
-                Setting(text, partial(call, driver, k), UNLIMITED, k / n)
-                for k, text in labels.items()
-            ]
-        )
+    sides = [side for side in (int(n / 1.6**step) for step in range(20, 0, -1)) if side >= 1000]
+    for driver in ("evr", "evd", "NumPy's evd") if n < 1000 or 10 * rank > n else ("evr",):
+        settings = [
+            Setting(f"{driver}, on {side} of {n}", partial(part, driver, side), UNLIMITED, side / n)
+            for side in sides
+        ]
+        # Squaring may cost float32 too many digits.
+        settings += [
+            Setting(f"{driver}, in {dtype}", partial(whole, driver, dtype), UNLIMITED)
+            for dtype in dict.fromkeys([A.dtype.name, "float64"])
+        ]
+        yield Ladder(settings)
 
 
+PROPACK = Peer("PROPACK", "scipy", _propack)
+GRAM = Peer("Gram matrix", "scipy", _gram)
+FBPCA = Peer("fbpca", "fbpca", _fbpca)
+ARPACK = Peer("ARPACK", "scipy", _arpack)
 # The usual winners come first, so that the others are pruned early.
 PEERS = (
-    Peer("PROPACK", "scipy", _propack),
-    Peer("Gram matrix", "scipy", _gram),
+    PROPACK,
+    GRAM,
     Peer("torch", "torch", _torch),
     Peer("scikit-learn", "sklearn", _scikit_learn),
-    Peer("fbpca", "fbpca", _fbpca),
-    Peer("ARPACK", "scipy", _arpack),
+    FBPCA,
+    ARPACK,
     Peer("PRIMME", "primme", _primme),
 )

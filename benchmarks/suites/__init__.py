@@ -3,9 +3,23 @@
 from collections.abc import Callable, Iterator
 
 from benchmarks.cases import Case
-from benchmarks.suites import dense, grid, memory, robust, sparse, startup, sweep
+from benchmarks.suites import (
+    dense,
+    estimators,
+    grid,
+    memory,
+    real,
+    robust,
+    scaled,
+    sparse,
+    startup,
+    sweep,
+)
 
 SUITES: dict[str, Callable[[bool], Iterator[Case]]] = {
+    "real": real.cases,
+    "estimators": estimators.cases,
+    "scaled": scaled.cases,
     "dense": dense.cases,
     "sweep": sweep.cases,
     "sparse": sparse.cases,

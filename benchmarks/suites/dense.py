@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
-from benchmarks.cases import Case, Outcome
-from benchmarks.lowrank_race import race
+from benchmarks.cases import Case
+from benchmarks.lowrank_race import Problem, case
 from benchmarks.matrices import with_spectrum
 
 _HEADLINE = {"target": 5, "default_target": 10, "methods": ("svd", "utv")}
@@ -29,9 +28,9 @@ def cases(quick: bool) -> Iterator[Case]:
         shape, rank = ((m // 8, n // 8), rank // 2) if quick else ((m, n), rank)
         layout = ", Fortran order" if order == "F" else ""
         name = f"{shape[0]}×{shape[1]}{layout}, rank {rank}, {dtype}"
-        yield Case(name, partial(_run, shape, rank, dtype, order, terms))
+        yield case(name, partial(_problem, shape, rank, dtype, order), **terms)
 
 
-def _run(shape: tuple[int, int], rank: int, dtype: str, order: str, terms: Any) -> Outcome:
+def _problem(shape: tuple[int, int], rank: int, dtype: str, order: str) -> Problem:
     A, s = with_spectrum(shape, "slow", dtype, order)
-    return race(A, s[:rank], **terms)
+    return Problem(A, s[:rank])

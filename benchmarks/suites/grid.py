@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks.cases import Case, Outcome
-from benchmarks.lowrank_race import race
+from benchmarks.cases import Case
+from benchmarks.lowrank_race import Problem, case
 from benchmarks.matrices import CREDITS, real_matrix, true_values, with_spectrum
 
 _RANKS = {
@@ -38,19 +38,18 @@ def cases(quick: bool) -> Iterator[Case]:
     ]
     made += [(shape, rank, "flat") for shape, rank in _FLAT]
     for (m, n), rank, decay in made[:4] if quick else made:
-        yield Case(f"made {m}×{n}, rank {rank}, {decay} decay", partial(_made, (m, n), rank, decay))
+        title = f"made {m}×{n}, rank {rank}, {decay} decay"
+        yield case(title, partial(_made, (m, n), rank, decay), target=None)
     real = [(name, rank) for name, ranks in _REAL_RANKS.items() for rank in ranks]
     for name, rank in real[:5:2] if quick else real:
-        yield Case(f"real {Path(name).name}, rank {rank}", partial(_real, name, rank))
+        yield case(f"real {Path(name).name}, rank {rank}", partial(_real, name, rank), target=None)
 
 
-def _made(shape: tuple[int, int], rank: int, decay: str) -> Outcome:
+def _made(shape: tuple[int, int], rank: int, decay: str) -> Problem:
     A, s = with_spectrum(shape, decay)
-    return race(A, s[:rank], target=None)
+    return Problem(A, s[:rank])
 
 
-def _real(name: str, rank: int) -> Outcome:
+def _real(name: str, rank: int) -> Problem:
     A = real_matrix(name)
-    outcome = race(A, true_values(A, rank), target=None)
-    outcome.credit = CREDITS[name]
-    return outcome
+    return Problem(A, true_values(A, rank), credit=CREDITS[name])

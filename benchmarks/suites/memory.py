@@ -41,7 +41,7 @@ def _measure(function: Callable[[Array], Any], A: Array, target: float) -> Outco
         raise Skipped("psutil is not installed")
     import psutil
 
-    function(A)  # The compiler's memory is not the algorithm's.
+    function(A)  # What a first call loads is not the algorithm's memory.
     process, done = psutil.Process(), threading.Event()
     resident = [process.memory_info().rss]
 
@@ -63,5 +63,7 @@ def _measure(function: Callable[[Array], Any], A: Array, target: float) -> Outco
     sizes = {"Input": A.nbytes, "Allocated": allocated, "Resident growth": growth}
     share = max(allocated, growth) / A.nbytes
     cells = {name: f"{size / 1e6:.0f} MB" for name, size in sizes.items()}
-    cells |= {"Beyond the input": f"{share:.2f}×", "Target": f"{target:g}× at most"}
-    return Outcome([Row(cells, share <= target)], measurements=sizes)
+    cells |= {"Beyond the input": f"{share:.2f}×"}
+    return Outcome(
+        [Row(cells, share <= target, target=f"at most {target:g}× the input")], measurements=sizes
+    )

@@ -1,11 +1,13 @@
 """Robust PCA: the paper's problems, a real video, and missing entries."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 import numpy as np
 
-from benchmarks.cases import Case, Outcome, Skipped
+from benchmarks.cache import remembered
+from benchmarks.cases import Case, Job, Outcome, Skipped
+from benchmarks.machine import versions
 from benchmarks.matrices import CREDITS, corrupted, real_matrix
 from benchmarks.peers import installed
 from benchmarks.peers import robust as peers
@@ -26,12 +28,30 @@ def cases(quick: bool) -> Iterator[Case]:
     shrink = 8 if quick else 1
     for order, share, targets in _PAPER:
         n = order // shrink
-        yield Case(f"paper, n = {n}, {share:.0%} outliers", partial(_paper, n, share, targets))
-    yield Case("escalator" + ", thinned" * quick, partial(_escalator, 4 if quick else 1))
-    # Each takes a minute or two, so each is a case of its own.
+        make = partial(corrupted, (n, n), n // 20, outliers=share, size=80)
+        yield _made(f"paper, n = {n}, {share:.0%} outliers", make, n // 20, 1e-4, targets)
+    step = 4 if quick else 1
+    yield Case(
+        "escalator" + ", thinned" * quick,
+        partial(_escalator, step),
+        lambda: _yardstick(_frames(step)),
+        lambda: Job("rpca", _frames(step), {}),
+    )
+    # Each takes a minute or two, so each is a case of its own. Our side is the same in both.
     n, rank = (200, 5) if quick else (2000, 20)
-    for solver in (peers.TENSORLY, peers.QOLMAT):
-        yield Case(f"{n}×{n}, 20% missing, {solver.name}", partial(_missing, n, rank, solver))
+    name, make = f"{n}×{n}, 20% missing", partial(corrupted, (n, n), rank, missing=0.2)
+    yield _made(f"{name}, TensorLy", make, rank, 1e-3, {peers.TENSORLY: 10})
+    yield _made(f"{name}, qolmat", make, rank, 1e-3, {peers.QOLMAT: 10})._replace(job=None)
+
+
+def _made(
+    name: str, make: Callable[[], tuple[Array, Array]], rank: int, allowed: float, targets: Targets
+) -> Case:
+    def run() -> Outcome:
+        M, L = make()
+        return race(M, rank, _recovery(L, allowed), targets)
+
+    return Case(name, run, job=lambda: Job("rpca", make()[0], {}))
 
 
 def _recovery(L: Array, allowed: float) -> Measure:
@@ -40,29 +60,27 @@ def _recovery(L: Array, allowed: float) -> Measure:
     return Measure("L", lambda estimate: float(np.linalg.norm(estimate - L) / size), allowed, 1e-5)
 
 
-def _paper(n: int, share: float, targets: Targets) -> Outcome:
-    M, L = corrupted((n, n), n // 20, outliers=share, size=80)
-    return race(M, n // 20, _recovery(L, 1e-4), targets)
+def _frames(step: int) -> Array:
+    return np.ascontiguousarray(real_matrix(_ESCALATOR)[:: step**2, ::step])
 
 
-def _missing(n: int, rank: int, solver: peers.Solver) -> Outcome:
-    M, L = corrupted((n, n), rank, missing=0.2)
-    return race(M, rank, _recovery(L, 1e-3), {solver: 10})
+def _objective(M: Array, L: Array) -> float:
+    # The Gram matrix blurs each value by 1e-8 of the largest, far below the 0.1% at stake.
+    nuclear = np.sqrt(np.linalg.eigvalsh(L.T @ L).clip(0)).sum()
+    return float(nuclear + abs(M - L).sum() / np.sqrt(len(M)))
+
+
+def _yardstick(M: Array) -> float:
+    if not installed("pyrpca"):
+        raise Skipped("pyrpca, whose objective is the yardstick, is not installed")
+    return remembered("objectives", M, versions("pyrpca"), lambda: _objective(M, peers.pyrpca(M)))
 
 
 def _escalator(step: int) -> Outcome:
-    if not installed("pyrpca"):
-        raise Skipped("pyrpca, whose objective is the yardstick, is not installed")
-    M = np.ascontiguousarray(real_matrix(_ESCALATOR)[:: step**2, ::step])
-
-    def objective(L: Array) -> float:
-        # The Gram matrix blurs each value by 1e-8 of the largest, far below the 0.1% at stake.
-        nuclear = np.sqrt(np.linalg.eigvalsh(L.T @ L).clip(0)).sum()
-        return float(nuclear + abs(M - L).sum() / np.sqrt(len(M)))
-
-    yardstick = objective(peers.pyrpca(M))
+    M = _frames(step)
+    yardstick = _yardstick(M)
     name = f"the objective, over pyrpca's default of {yardstick:.0f}"
-    measure = Measure(name, lambda L: objective(L) / yardstick - 1, 1e-3, 1e-3)
+    measure = Measure(name, lambda L: _objective(M, L) / yardstick - 1, 1e-3, 1e-3)
     targets = {peers.PYRPCA: 15, peers.INEXACT_ALM: None, peers.ACC_ALT_PROJ: None}
     outcome = race(M, None, measure, targets)
     for run in outcome.measurements.values():

@@ -40,6 +40,13 @@ def test_the_search_finds_the_first_accurate_step(pretend, width, needed):
     assert min(t.seconds for t in trials if t.accurate) == 2.0 * (needed + 1)
 
 
+def test_a_slower_peer_is_searched_while_threads_could_put_it_first(pretend):
+    race = search.Search(TRUTH, slack=1.6)
+    race.run([pretend(16, 9, 2.0, [])])
+    assert [t.seconds for t in race.run([pretend(16, 9, 3.0, [])]) if t.accurate] == [30]
+    assert not any(t.accurate for t in race.run([pretend(16, 9, 5.0, [])]))
+
+
 def test_a_later_peer_wins_if_it_is_faster_and_is_pruned_if_it_is_not(pretend):
     race, tried = search.Search(TRUTH), []
     race.run([pretend(16, 9, 2.0, []), pretend(32, 5, 3.0, [])])
@@ -59,10 +66,10 @@ def test_made_matrices_have_their_spectrum(shape, decay):
 
 def test_our_own_error_fails_a_target_and_an_absent_peer_is_named(monkeypatch):
     A, s = matrices.with_spectrum((60, 40))
-    exact = Peer("exact", "scipy", lambda A, rank: iter([Ladder([Setting("", lambda: s[:3])])]))
+    exact = Peer("exact", "scipy", lambda *_: iter([Ladder([Setting("", lambda: s[:3])])]))
     absent = exact._replace(name="absent", module="no_such_package")
-    monkeypatch.setitem(lowrank_race._OURS, "svd", lambda A, rank: 0.998 * s[:rank])
-    outcome = lowrank_race.race(A, s[:3], target=1e-9, peers=[exact, absent])
+    monkeypatch.setitem(lowrank_race._OURS, "svd", lambda A, rank, center: 0.998 * s[:rank])
+    outcome = lowrank_race.race(lowrank_race.Problem(A, s[:3]), target=1e-9, peers=[exact, absent])
     assert outcome.rows[0].met is False
     assert outcome.peers[1] == {"Peer": "absent", "Setting": "skipped: not installed"}
 
@@ -81,14 +88,18 @@ def test_a_robust_peer_stops_at_its_first_accurate_iteration():
 
 def test_pieces_add_up_to_one_report(monkeypatch, tmp_path, capsys):
     def case(name, ratio):
-        return Case(name, lambda: Outcome([Row({"Speed-up": f"{ratio}×"}, ratio > 3, ratio, 3)]))
+        return Case(name, lambda: Outcome([Row({"Speed-up": f"{ratio}×"}, ratio > 3, ratio, "3×")]))
 
     monkeypatch.setattr(command, "SUITES", {"toy": lambda _: [case("1×1", 0.5), case("2×2", 4)]})
     for text in ("2x2", "1x1"):
         command.main(["toy", "--only", text, "-o", str(tmp_path)])
     record = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))
     assert list(record["toy"]) == ["1×1", "2×2"]
-    assert "## Targets missed\n\n- toy: 1×1\n" in capsys.readouterr().out
+    assert "Missed in toy, 1×1: 3×\n" in capsys.readouterr().err
+    tables = (tmp_path / "results.md").read_text(encoding="utf-8")
+    assert "Geometric mean of 2 speed-ups: 1.41×." in tables
+    assert "Slower than the best peer: 1×1 (0.50×)." in tables
+    assert "3×" not in tables
     assert (tmp_path / "ratios.png").stat().st_size
 
 

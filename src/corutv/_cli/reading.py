@@ -27,7 +27,8 @@ File = Annotated[
     Path,
     typer.Argument(
         metavar="FILE",
-        help="CSV, TSV, text, xlsx, Parquet, .npy, .npz, Matrix Market, MATLAB, HDF5 or Zarr.",
+        help="CSV, TSV, text, xlsx, Parquet, .npy, .npz, Matrix Market, MATLAB, HDF5, Zarr, "
+        "AnnData, 10x, PLINK .bed or NetCDF.",
     ),
 ]
 Name = Annotated[
@@ -97,4 +98,6 @@ def read(run: Run, file: Path, request: "Request") -> Iterator["Matrix"]:
             matrix = stack.enter_context(open_matrix(file, request))
         for note in matrix.notes:
             run.note(note)
+        for warning in matrix.warnings:
+            run.warn(warning)
         yield matrix

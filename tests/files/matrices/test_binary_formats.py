@@ -66,9 +66,9 @@ def save_anndata(path):
 
 
 def save_cell_ranger(path):
-    sparse = scipy.sparse.csc_array(A)
+    sparse = scipy.sparse.csc_array(A.T)
     parts = {f"matrix/{p}": getattr(sparse, p) for p in ("data", "indices", "indptr", "shape")}
-    save_hdf5(path, **parts, **{"matrix/barcodes": [b"AC"] * 20})
+    save_hdf5(path, **parts, **{"matrix/barcodes": [b"AC"] * 30})
 
 
 Y = np.ones((30, 1))

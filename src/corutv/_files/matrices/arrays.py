@@ -1,7 +1,7 @@
 """What all binary formats share: checks of shape and type, and when to stay on disk."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,14 +28,17 @@ def check_matrix(shape: Sequence[int]) -> None:
         raise FileRefused(f"the matrix is empty ({dimensions(shape)})")
 
 
-def load_or_leave(
-    array: Any, request: Request, stored_bytes: Callable[[], int | None] = lambda: None
-) -> Matrix:
+def as_text(value: Any) -> str:
+    """Return an attribute or label as text, which HDF5 may hold as bytes, or in an array of one."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def load_or_leave(array: Any, request: Request) -> Matrix:
     """Load an array that can be sliced from disk if it is small or must be; else leave it there."""
     check_matrix(array.shape)
     size = math.prod(array.shape) * array.dtype.itemsize
-    if size > limits.LOAD_BELOW:
-        limits.check_on_disk(array.shape, array.dtype, stored_bytes())
     if request.dense or size <= limits.LOAD_BELOW:
         limits.check_dense(array.shape, array.dtype, request)
         return Matrix(np.array(array) if isinstance(array, np.memmap) else array[:, :])

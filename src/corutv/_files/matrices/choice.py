@@ -9,14 +9,18 @@ _USUAL_NAMES = {"x", "data", "matrix"}
 _MOST_LISTED = 20
 
 
-def choose_array(shapes: Mapping[str, Sequence[int]], request: Request) -> tuple[str, list[str]]:
-    """Return the name of the array to read, and notes on the choice."""
+def choose_array(
+    shapes: Mapping[str, Sequence[int]], request: Request, favoured: Sequence[str] = ()
+) -> tuple[str, list[str]]:
+    """Return the name of the array to read, by default a `favoured` one, and notes on that."""
     if not shapes:
         raise FileRefused("it holds no array of numbers")
     descriptions = {
         name: f"{quote(name, 120)} ({dimensions(shape)})" for name, shape in shapes.items()
     }
-    planes = [name for name, shape in shapes.items() if len(shape) >= 2]
+    planes = favoured or [name for name, shape in shapes.items() if len(shape) >= 2]
+    if planes and request.matrix is None:
+        descriptions = {name: text for name, text in descriptions.items() if shapes[name][1:]}
     # MATLAB stores scalars and vectors as matrices too.
     matrices = [name for name in planes if sum(side > 1 for side in shapes[name]) >= 2]
     usual = [name for name in matrices if name.lower() in _USUAL_NAMES]
@@ -28,7 +32,10 @@ def choose(
 ) -> tuple[str, list[str]]:
     """Return the name that was asked for, or else the only likely one, and notes on the choice."""
     if request.matrix is not None:
-        for name in (request.matrix, request.matrix.strip("/")):
+        # AnnData's users say raw for raw/X or raw.X, and name a layer by itself.
+        asked = request.matrix.strip("/").replace(".", "/")
+        paths = {name.replace(".", "/"): name for name in descriptions}
+        for name in (request.matrix, *map(paths.get, (asked, f"{asked}/X", f"layers/{asked}"))):
             if name in descriptions:
                 return name, []
         raise FileRefused(

@@ -8,6 +8,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from corutv._files.matrices.compression import is_compressed, open_bytes
+from corutv._files.matrices.fields.netcdf import read_netcdf3
+from corutv._files.matrices.fields.plink import read_bed
+from corutv._files.matrices.fields.single_cell import count_files, read_10x_folder
 from corutv._files.matrices.hdf5 import read_hdf5
 from corutv._files.matrices.market import read_market
 from corutv._files.matrices.matlab import read_matlab
@@ -27,6 +30,9 @@ _SIGNATURES = {
     _HDF5: "HDF5",
     b"MATLAB 7.3 MAT": "MATLAB v7.3",
     b"MATLAB 5.0 MAT": "MATLAB",
+    b"CDF\x01": "NetCDF",
+    b"CDF\x02": "NetCDF",
+    b"\x6c\x1b": "PLINK",
 }
 # A file with one of these names is never taken for text, so that damage is reported as damage.
 _SUFFIXES = {
@@ -98,6 +104,9 @@ def _read(kind: str, path: Path, request: Request, resources: ExitStack) -> Matr
         ".npz": read_npz,
         "Matrix Market": read_market,
         "MATLAB": read_matlab,
+        "NetCDF": read_netcdf3,
+        "PLINK": read_bed,
+        "10x": read_10x_folder,
     }[kind](path, request)
 
 
@@ -105,7 +114,9 @@ def _format_of(path: Path) -> str:
     if path.is_dir():
         if any((path / marker).is_file() for marker in MARKERS):
             return "Zarr"
-        raise FileRefused("it is a folder, and not a Zarr store: name a file in it")
+        if count_files(path):
+            return "10x"
+        raise FileRefused("it is a folder, but neither a Zarr store nor 10x's: name a file in it")
     if path.exists() and not path.is_file():
         raise FileRefused("it is a pipe or a device, and can be read only once: save it to a file")
     with open_bytes(path) as stream:

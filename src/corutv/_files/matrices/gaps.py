@@ -43,7 +43,7 @@ def _infinite(name: object, place: str) -> ValueError:
 def _first(matrix: Matrix, test: Callable[[Array], Array]) -> tuple[str, complex] | None:
     """Return the place and value of the first entry, row by row, that passes `test`."""
     values = matrix.values
-    if values.dtype.kind not in "fc":
+    if values.dtype.kind not in "fc" and not hasattr(values, "gap_code"):
         return None
     if hasattr(values, "tocoo"):
         if not test(values.data).any():
@@ -55,6 +55,8 @@ def _first(matrix: Matrix, test: Callable[[Array], Array]) -> tuple[str, complex
     step = max(1, _BLOCK_ENTRIES // values.shape[1])
     for start in range(0, values.shape[0], step):
         block = np.asarray(values[start : start + step])
+        if hasattr(values, "gap_code"):
+            block = np.where(block == values.gap_code, np.float32(np.nan), block)
         if (passed := test(block)).any():
             i, j = divmod(int(passed.argmax()), block.shape[1])
             return matrix.locate(start + i, j), block[i, j]

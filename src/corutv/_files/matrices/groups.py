@@ -4,8 +4,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from corutv._files.matrices import limits
-from corutv._files.matrices.arrays import check_matrix, from_sparse, is_numeric
+from corutv._files.matrices.arrays import (
+    as_text,
+    check_matrix,
+    from_sparse,
+    is_numeric,
+    load_or_leave,
+)
 from corutv._files.matrices.choice import choose_array
+from corutv._files.matrices.fields import netcdf, single_cell
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import Request
 
@@ -13,22 +20,37 @@ _PARTS = ("data", "indices", "indptr")
 
 
 def read_tree(
-    nodes: Mapping[str, Any], request: Request, read_dense: Callable[[Any, Request], Matrix]
-) -> Matrix:
-    """Read the chosen one of `nodes`, which are all the arrays and groups of a file by path."""
+    nodes: Mapping[str, Any], request: Request, vet: Callable[[Any], str]
+) -> tuple[Matrix, list[str]]:
+    """Read the chosen one of `nodes`, which are all the arrays and groups of a file by path.
+
+    `vet` refuses an array that cannot be read, or returns any doubt about it. The doubts about
+    the arrays that were read come back beside the matrix.
+    """
     sparse = {name: form for name in nodes if (form := _sparse_form(name, nodes))}
     shapes = {name: shape for name, (_, shape) in sparse.items()}
     for name, node in nodes.items():
         numeric = is_numeric(getattr(node, "dtype", None)) and node.shape is not None
         if numeric and name.rpartition("/")[0] not in sparse:
             shapes[name] = node.shape
-    name, notes = choose_array(shapes, request)
+    favoured = single_cell.main_matrix(nodes, shapes, request)
+    variables = (
+        {} if favoured else netcdf.variables_in({n: nodes[n] for n in shapes.keys() - sparse})
+    )
+    if variables:
+        shapes = {name: shape for name, shape in shapes.items() if name in variables | sparse}
+    name, notes = choose_array(shapes, request, favoured or netcdf.main_variables(variables))
+    parts = [nodes[f"{name}/{part}"] for part in _PARTS] if name in sparse else [nodes[name]]
+    doubts = list(filter(None, map(vet, parts)))
     if name in sparse:
-        matrix = read_compressed(*sparse[name], [nodes[f"{name}/{p}"] for p in _PARTS], request)
+        matrix = read_compressed(*sparse[name], parts, request)
+    elif name in variables:
+        matrix = netcdf.read_variable(name, variables, request)
     else:
-        matrix = read_dense(nodes[name], request)
+        matrix = load_or_leave(nodes[name], request)
+    single_cell.name_cells(matrix, name, nodes)
     matrix.notes[:0] = notes
-    return matrix
+    return matrix, doubts
 
 
 def read_compressed(
@@ -49,8 +71,10 @@ def _sparse_form(name: str, nodes: Mapping[str, Any]) -> tuple[str, tuple[int, .
     if not all(f"{name}/{part}" in nodes for part in _PARTS):
         return None
     attributes = nodes[name].attrs
-    if attributes.get("encoding-type") in ("csr_matrix", "csc_matrix"):
-        return attributes["encoding-type"][:3], tuple(map(int, attributes["shape"]))
+    layout = as_text(attributes.get("encoding-type", attributes.get("h5sparse_format")))[:3]
+    if layout in ("csr", "csc"):
+        return layout, tuple(map(int, attributes.get("shape", attributes.get("h5sparse_shape"))))
     if f"{name}/barcodes" in nodes and getattr(nodes.get(f"{name}/shape"), "shape", ()) == (2,):
-        return "csc", tuple(map(int, nodes[f"{name}/shape"][:]))
+        # Cell Ranger compresses a column for each cell, and cells become rows.
+        return "csr", tuple(map(int, nodes[f"{name}/shape"][:][::-1]))
     return None

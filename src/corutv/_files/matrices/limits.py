@@ -59,15 +59,15 @@ def check_sparse(shape: Sequence[int], stored: int, request: Request) -> None:
     check_factors(shape, 1)
 
 
-def check_on_disk(shape: Sequence[int], dtype: Any, stored_bytes: int | None) -> None:
-    """Refuse an array on disk that is too long to read, or that its file does not hold."""
+def check_on_disk(shape: Sequence[int], dtype: Any, stored_bytes: float) -> None:
+    """Refuse a large array on disk that is too long to read, or that its file does not hold."""
     entries = math.prod(map(int, shape))
     if entries > MOST_ENTRIES_ON_DISK:
         raise FileRefused(
             f"{dimensions(shape)} is too large: the limit is {MOST_ENTRIES_ON_DISK:,} entries"
         )
     size = entries * np.dtype(dtype).itemsize
-    if stored_bytes is not None and size > MOST_COMPRESSION * stored_bytes:
+    if size > max(LOAD_BELOW, MOST_COMPRESSION * stored_bytes):
         raise FileRefused(
             f"the header claims {dimensions(shape)} numbers ({amount(size)}), but only "
             f"{amount(stored_bytes)} are stored: the array was not written to its end"

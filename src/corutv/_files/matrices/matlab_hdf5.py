@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from corutv._files.matrices import limits
-from corutv._files.matrices.arrays import load_or_leave
+from corutv._files.matrices.arrays import as_text, load_or_leave
 from corutv._files.matrices.choice import choose_array
 from corutv._files.matrices.groups import read_compressed
-from corutv._files.matrices.hdf5 import open_nodes, stored_bytes
+from corutv._files.matrices.hdf5 import open_nodes, vet
 from corutv._files.matrices.matlab import NUMERIC_CLASSES, from_dense
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import Request
@@ -46,6 +46,7 @@ def read_matlab_hdf5(path: Path, request: Request, resources: ExitStack) -> Matr
     }
     name, notes = choose_array({name: _shape(node) for name, node in nodes.items()}, request)
     node = nodes[name]
+    doubts = [vet(part) for part in (node.values() if "MATLAB_sparse" in node.attrs else [node])]
     if "MATLAB_sparse" in node.attrs:
         # A matrix of zeros has pointers but neither values nor indices.
         parts = [
@@ -57,14 +58,13 @@ def read_matlab_hdf5(path: Path, request: Request, resources: ExitStack) -> Matr
         limits.check_dense(variable.shape, variable.dtype, request)
         matrix = from_dense(variable[:])
     else:
-        matrix = load_or_leave(_Variable(node), request, lambda: stored_bytes(node))
-    matrix.notes[:0] = notes
+        matrix = load_or_leave(_Variable(node), request)
+    matrix.notes[:0], matrix.warnings = notes, list(filter(None, doubts))
     return matrix
 
 
 def _is_numeric(node: Any) -> bool:
-    kind = node.attrs.get("MATLAB_class", "")
-    kind = kind.decode() if isinstance(kind, bytes) else kind
+    kind = as_text(node.attrs.get("MATLAB_class"))
     # An empty variable stores its dimensions where the data would be.
     return kind in NUMERIC_CLASSES and not node.attrs.get("MATLAB_empty", 0)
 

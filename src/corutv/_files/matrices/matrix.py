@@ -1,15 +1,21 @@
 """A matrix read from a file, with its labels and what was inferred on the way."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from corutv._files.wording import place
+import numpy as np
+
+from corutv._files.wording import place, quote, some
 from corutv._typing import Array
+
+if TYPE_CHECKING:
+    from corutv._files.matrices.fields.grid import Grid
 
 
 @dataclass(frozen=True)
 class Labels:
-    """The text around a table's numbers.
+    """The names of a matrix's rows and columns.
 
     Attributes
     ----------
@@ -29,18 +35,40 @@ class Labels:
     positions: Array
     line_word: str
 
+    @classmethod
+    def of(cls, shape: Sequence[int], rows: Any, columns: list[str] | None) -> "Labels":
+        """Label a matrix whose file holds nothing between its rows or columns."""
+        return cls(rows, columns, np.arange(1, shape[0] + 1), np.arange(1, shape[1] + 1), "row")
+
 
 @dataclass
 class Matrix:
     """Numbers from a file: an array, a sparse array, or an array that is still on disk.
 
-    Only tables have `labels`. Each of the `notes` is a sentence on something that was inferred.
+    Each of the `notes` is a sentence on something that was inferred, and each of the `warnings`
+    one on numbers that may be wrong. `annotations` read further facts on the rows, by name.
     """
 
     values: Any
     labels: Labels | None = None
     notes: list[str] = field(default_factory=list)
     on_disk: bool = False
+    kind: Literal["array", "table", "cells", "genotypes", "grid"] = "array"
+    warnings: list[str] = field(default_factory=list)
+    annotations: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    grid: "Grid | None" = None
+
+    def group(self, name: str) -> list[str] | Array:
+        """Return a label column or an annotation: text, or numbers, with an entry for each row."""
+        columns = dict(self.labels.rows if self.labels else [])
+        if name in columns:
+            return columns[name]
+        if name in self.annotations:
+            return self.annotations[name]()
+        known = some([quote(other) for other in columns | self.annotations if other], 20)
+        raise ValueError(
+            f"the rows have no label named {quote(name)}" + (f": give one of {known}" * bool(known))
+        )
 
     def row_name(self, row: int) -> str:
         """Return the labels of a row, or else its index."""

@@ -129,7 +129,7 @@ class Body:
             notes.append(f"Read as missing: {some(list(map(quote, spellings)))}.")
         columns = layout.names and [names[j] for j in numeric]
         labels = Labels(rows, columns, lines, np.add(numeric, 1), self._word)
-        return Matrix(values, labels, notes + point_out_summaries(labels, explained))
+        return Matrix(values, labels, notes + point_out_summaries(labels, explained), kind="table")
 
     def _read(self, row: Row) -> list[float] | None:
         """Return the numbers of a row, or None if all their cells are blank."""

@@ -52,7 +52,7 @@ def read_parquet(path: Path, request: Request) -> Matrix:
     )
     listing = some([place("column", j + 1, names[j]) for j in texts])
     notes = [f"Row labels, left out of the matrix: {listing} (--label-columns)."] if texts else []
-    return Matrix(values, labels, notes + point_out_summaries(labels))
+    return Matrix(values, labels, notes + point_out_summaries(labels), kind="table")
 
 
 def _check_no_limits(cells: list[str], column: str) -> None:

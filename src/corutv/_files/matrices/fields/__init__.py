@@ -1,0 +1,1 @@
+"""The formats of single fields: single-cell counts, genotypes, and fields on a grid."""

@@ -1,0 +1,115 @@
+"""PLINK's .bed, with the samples of its .fam as rows and the variants of its .bim as columns."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from corutv._files.matrices import limits
+from corutv._files.matrices.arrays import check_matrix
+from corutv._files.matrices.choice import choose_array
+from corutv._files.matrices.matrix import Labels, Matrix
+from corutv._files.matrices.request import FileRefused, Request
+from corutv._files.wording import quote
+from corutv._typing import Array
+
+SIGNATURE = b"\x6c\x1b\x01"
+_GAP = -1
+# A byte holds four calls, from its lowest two bits up. Each counts the .bim's first allele.
+_CALLS = np.array([2, _GAP, 1, 0], np.int8)[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3]
+_WORDS = _CALLS.view(np.uint32).ravel()
+# np.take widens its indices to eight bytes each, and this many of those stay in cache.
+_STEP_BYTES = 2**15
+_HUMAN_NUMBERS = ("23", "24", "26")  # X, Y and MT
+
+
+class Genotypes:
+    """Allele counts in bytes, samples by variants, unpacked from the file as they are sliced."""
+
+    dtype, ndim, gap_code = np.dtype(np.int8), 2, _GAP
+
+    def __init__(self, path: Path, samples: int, variants: Array) -> None:
+        self._path, self._variants, self._record = path, variants, -(-samples // 4)
+        self.shape = (samples, len(variants))
+        self.chunks = (samples, max(1, _STEP_BYTES // self._record))
+
+    def __getitem__(self, key: Any) -> Array:
+        rows, columns = key if isinstance(key, tuple) else (key, slice(None))
+        samples, variants = range(self.shape[0])[rows], self._variants[columns]
+        if not (samples and len(variants)):
+            return np.empty((len(samples), len(variants)), np.int8)
+        low, high = sorted((samples[0], samples[-1]))
+        needed = slice(low // 4, high // 4 + 1)
+        words = np.empty((len(variants), needed.stop - needed.start), np.uint32)
+        step = max(1, _STEP_BYTES // words.shape[1])
+        with self._path.open("rb", buffering=0) as file:
+            for start in range(0, len(variants), step):
+                packed = self._read(file, variants[start : start + step], needed)
+                np.take(_WORDS, packed, out=words[start : start + step], mode="wrap")
+        return words.view(np.int8)[:, low % 4 : low % 4 + high - low + 1][:, :: samples.step].T
+
+    def _read(self, file: Any, variants: Array, needed: slice) -> Array:
+        """Read these bytes of each variant's record, at one go if they adjoin."""
+        width = needed.stop - needed.start
+        adjoining = width == self._record and (np.diff(variants) == 1).all()
+        packed = np.empty((len(variants), width), np.uint8)
+        for variant, run in zip(variants, packed[None] if adjoining else packed, strict=False):
+            file.seek(len(SIGNATURE) + int(variant) * self._record + needed.start)
+            if file.readinto(run) != run.size:
+                raise OSError(f"{self._path} was cut short while it was being read")
+        return packed
+
+
+def read_bed(path: Path, request: Request) -> Matrix:
+    """Read genotypes. They stay packed on disk, unless they are wanted dense."""
+    with path.open("rb") as file:
+        if file.read(len(SIGNATURE)) != SIGNATURE:
+            raise FileRefused("it lists genotypes sample by sample: run `plink --make-bed` on it")
+    family, individual, sex, phenotype = _read_columns(path, ".fam", (0, 1, 4, 5))
+    chromosomes, names = _read_columns(path, ".bim", (0, 1))
+    samples = len(family)
+    check_matrix((samples, len(names)))
+    expected = len(SIGNATURE) + len(names) * -(-samples // 4)
+    if (size := path.stat().st_size) != expected:
+        raise FileRefused(
+            f"it has {size:,} bytes, but the {samples:,} samples of its .fam and {len(names):,} "
+            f"variants of its .bim take {expected:,}: one of the three is cut short or out of date"
+        )
+    sets = {"all": np.arange(len(names))}
+    if 0 < len(autosomal := _autosomal(chromosomes)) < len(names):
+        sets["autosomes"] = autosomal
+    shapes = {name: (samples, len(variants)) for name, variants in sets.items()}
+    chosen, notes = choose_array(shapes, request, list(sets)[-1:])
+    values: Any = Genotypes(path, samples, sets[chosen])
+    if request.dense:
+        limits.check_dense(values.shape, np.float32, request)
+        values = np.array([0, 1, 2, np.nan], np.float32)[values[:]]
+    rows = [("FID", family.tolist()), ("IID", individual.tolist())]
+    labels = Labels.of(values.shape, rows, names[sets[chosen]].tolist())
+    notes.append("The rows are samples, and each entry counts the first allele in the .bim file.")
+    groups = {"family": family, "sex": sex, "phenotype": phenotype}
+    matrix = Matrix(values, labels, notes, on_disk=not request.dense, kind="genotypes")
+    matrix.annotations = {name: partial(list, cells) for name, cells in groups.items()}
+    return matrix
+
+
+def _read_columns(bed: Path, suffix: str, columns: tuple[int, ...]) -> Array:
+    paths = [bed.with_suffix(suffix), bed.with_suffix(suffix.upper())]
+    if (path := next(filter(Path.is_file, paths), None)) is None:
+        raise FileRefused(f"{quote(paths[0].name, 120)} is missing, and must lie beside it")
+    with path.open(encoding="utf-8-sig", errors="replace") as lines:
+        try:
+            return np.loadtxt(lines, object, None, usecols=columns, ndmin=2, unpack=True)
+        except ValueError as error:
+            raise FileRefused(f"a line of {path.name} has too few columns ({error})") from None
+
+
+def _autosomal(chromosomes: Array) -> Array:
+    """Return the variants that PLINK's PCA uses. Counts on X, Y and MT are not binomial."""
+    codes = {code: code.upper().removeprefix("CHR") for code in set(chromosomes)}
+    # A species with more than 26 chromosomes has autosomes where humans have 23, 24 and 26.
+    human = all(int(code) <= 26 for code in codes.values() if code.isdecimal())
+    others = {"X", "Y", "M", "MT", *(_HUMAN_NUMBERS if human else ())}
+    kept = {code: plain not in others for code, plain in codes.items()}
+    return np.flatnonzero(np.fromiter(map(kept.get, chromosomes), bool, len(chromosomes)))

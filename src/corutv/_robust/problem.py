@@ -48,16 +48,19 @@ class Problem:
     unlinked: Array  # The rows of M that no chain of observed entries links to its first.
 
 
-def real_matrix(M: Any) -> Array:
+def real_matrix(M: Any, name: str = "M") -> Array:
     """M as a real array, with NaN where it is missing."""
     if is_sparse(M):
         raise TypeError(
-            "M is a sparse matrix, but L is dense and as large as M: pass M.toarray() if the "
-            "absent entries are zeros, or an array with NaN there if they are missing"
+            f"{name} is a sparse matrix, but a robust fit is dense and as large: pass "
+            f"{name}.toarray() if the absent entries are zeros, or give `rpca` an array with NaN "
+            "there if they are missing"
         )
-    source = as_matrix(M, "M")
+    source = as_matrix(M, name)
     if source.dtype.kind == "c":
-        raise TypeError(f"M must be real, got dtype {source.dtype}: split its parts separately")
+        raise TypeError(
+            f"{name} must be real, got dtype {source.dtype}: split its parts separately"
+        )
     return source
 
 

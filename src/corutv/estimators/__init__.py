@@ -6,6 +6,7 @@ require("sklearn", "scikit-learn", "corutv.estimators")
 
 from corutv.estimators._pca import PCA  # noqa: E402
 from corutv.estimators._robust_pca import RobustPCA  # noqa: E402
+from corutv.estimators._trimmed_pca import TrimmedPCA  # noqa: E402
 from corutv.estimators._truncated_svd import TruncatedSVD  # noqa: E402
 
-__all__ = ["PCA", "RobustPCA", "TruncatedSVD"]
+__all__ = ["PCA", "RobustPCA", "TrimmedPCA", "TruncatedSVD"]

@@ -110,14 +110,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     def inverse_transform(self, X: Any) -> Array:
         """The low-rank rows that have the coordinates X."""
-        check_is_fitted(self)
-        X = check_array(X, dtype=FLOATS, ensure_min_features=0)
-        if X.shape[1] != self.n_components_:
-            raise ValueError(
-                f"X has {X.shape[1]} columns, but there are {self.n_components_} components: "
-                "pass what transform returns"
-            )
-        return X @ self.components_
+        return checked_scores(self, X) @ self.components_
 
     def decompose(self, X: Any) -> tuple[Array, Array]:
         """Split new rows against the fitted subspace, each on its own.
@@ -153,3 +146,15 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def checked_scores(model: Any, X: Any) -> Array:
+    """X as the argument of the `inverse_transform` of a fitted model."""
+    check_is_fitted(model)
+    X = check_array(X, dtype=FLOATS, ensure_min_features=0)
+    if X.shape[1] != model.n_components_:
+        raise ValueError(
+            f"X has {X.shape[1]} columns, but there are {model.n_components_} components: "
+            "pass what transform returns"
+        )
+    return X

@@ -16,7 +16,7 @@ from corutv._typing import Array
 
 _POWER_ITERATIONS = range(200)
 # From loose to strict. SciPy squares them.
-_SCIPY_TOLERANCES = (3, 1, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 1e-3, 0)
+_SCIPY_TOLERANCES = (3, 1, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 5e-3, 2e-3, 1e-3, 0)
 _PRIMME_TOLERANCES = (0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10)
 
 

@@ -8,7 +8,9 @@ import numpy as np
 from benchmarks.cases import Case, Outcome, Row, duration
 from benchmarks.timing import Call, take_turns, timed
 from corutv._kernels import own_threads
-from corutv._kernels.adjustment import Adjustment
+from corutv._kernels.dense import sweep
+from corutv._kernels.matrix import Matrix
+from corutv._kernels.transform import Transform
 
 _TARGET = 0.75
 
@@ -20,14 +22,12 @@ def cases(quick: bool) -> Iterator[Case]:
 
 
 def _run(shape: tuple[int, int], order: int, dtype: str) -> Outcome:
-    from corutv._kernels.dense import sweep
-
     random = partial(np.random.default_rng(0).random, dtype=dtype)
     A, square, product = random(shape), random((2, order, order)), random((order, order))
 
     def fused(x: np.ndarray) -> np.ndarray:
         with own_threads():
-            return sweep(A, Adjustment(), x=x, fused=True)[0]
+            return sweep(Matrix(A, Transform(), dtype), x, forward=True, backward=True)[0]
 
     thin = {width: random((shape[1], width)) for width in (16, 32)}
     calls: dict[str, Call] = {

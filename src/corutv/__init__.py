@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["RPCA", "SVD", "UTV", "ConvergenceWarning", "Progress", "load", "rpca", "svd", "utv"]
 
-# SciPy and Numba take a while to import, so each name is loaded on first use.
+# NumPy and SciPy take a while to import, so each name is loaded on first use.
 _HOMES = {
     "load": "_loading",
     **dict.fromkeys(["SVD", "UTV", "svd", "utv"], "_lowrank"),

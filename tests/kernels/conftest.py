@@ -5,35 +5,47 @@ import sys
 import numpy as np
 import pytest
 
-from corutv._kernels import coded, dense, round_up, simd, sparse
+from corutv._kernels import buffers, library, round_up
+
+
+@pytest.fixture(autouse=True, params=library.builds())
+def build(request):
+    """Every test here runs on each build that this processor supports."""
+    with library.forced(request.param) as chosen:
+        yield chosen
+
+
+def _forbid(address):
+    if sys.platform == "win32":
+        no_access, before = 1, ctypes.byref(ctypes.c_ulong())
+        size = ctypes.c_size_t(mmap.PAGESIZE)
+        assert ctypes.windll.kernel32.VirtualProtect(address, size, no_access, before)
+    else:
+        assert ctypes.CDLL(None).mprotect(address, ctypes.c_size_t(mmap.PAGESIZE), 0) == 0
 
 
 @pytest.fixture(params=["start", "end"])
 def guarded(request, monkeypatch):
     """Copies an array to where it touches a page that faults, so one stray entry is a crash.
 
-    The buffers that the kernels' callers allocate are placed in the same way.
+    The buffers that the kernels' callers allocate are placed in the same way, and those that are
+    meant to be filled start as NaN.
     """
-    if sys.platform == "win32":
-        pytest.skip("guard pages need mprotect")
-    protect = ctypes.CDLL(None).mprotect
-    protect.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
 
-    def zeros(shape, dtype):
+    def allocate(shape, dtype, zeroed):
         size, page = int(np.prod(shape)) * np.dtype(dtype).itemsize, mmap.PAGESIZE
         inside = round_up(size, page)
         raw = np.frombuffer(mmap.mmap(-1, inside + 2 * page), np.uint8)
-        assert protect(raw.ctypes.data, page, 0) == 0
-        assert protect(raw.ctypes.data + page + inside, page, 0) == 0
+        raw[:] = 0 if zeroed else 255
+        _forbid(ctypes.c_void_p(raw.ctypes.data))
+        _forbid(ctypes.c_void_p(raw.ctypes.data + page + inside))
         start = page + (inside - size if request.param == "end" else 0)
         return raw[start : start + size].view(dtype).reshape(shape)
 
     def copy(array):
-        result = zeros(array.shape, array.dtype)
+        result = allocate(array.shape, array.dtype, True)
         result[...] = array
         return result
 
-    for module in (simd, dense, sparse, coded):
-        monkeypatch.setattr(module, "aligned_zeros", zeros)
-    monkeypatch.setattr(coded, "aligned_empty", zeros)
+    monkeypatch.setattr(buffers, "_allocate", allocate)
     return copy

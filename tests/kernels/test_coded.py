@@ -6,21 +6,24 @@ import numpy as np
 import pytest
 from known import relative_error
 
-from corutv._kernels.adjustment import Adjustment
 from corutv._kernels.coded import Codes
+from corutv._kernels.matrix import Matrix
+from corutv._kernels.transform import Transform
 
 ALL = 1 << 40
 
 
-def rough(matrix, x, adjustment=None, budget=ALL, seed=0):
-    codes = Codes(matrix, adjustment or Adjustment(), budget, np.random.default_rng(seed))
+def rough(matrix, x, transform=None, budget=ALL, seed=0):
+    codes = Codes(
+        Matrix(matrix, transform or Transform(), "f4"), budget, np.random.default_rng(seed)
+    )
     return codes.normal(x.astype("f4"))
 
 
-def assert_close(matrix, width, rng, adjustment=None, seen=None):
+def assert_close(matrix, width, rng, transform=None, seen=None):
     seen = matrix if seen is None else seen
     x = rng.standard_normal((matrix.shape[1], width))
-    product, _ = rough(matrix, x, adjustment)
+    product, _ = rough(matrix, x, transform)
     assert relative_error(product, seen.T @ (seen @ x)) < 0.05
 
 
@@ -47,7 +50,7 @@ class TestCodes:
         rng = np.random.default_rng(2)
         matrix = np.asarray(1e9 * rng.random(77) + rng.standard_normal((90, 77)), order=order)
         mean = matrix.mean(axis=0)
-        assert_close(matrix, 5, rng, Adjustment(None, mean, 0.25), (matrix - mean) / 4)
+        assert_close(matrix, 5, rng, Transform(mean, scale=0.25), (matrix - mean) / 4)
 
     def test_constant_lines_are_exact(self, order):
         rng = np.random.default_rng(3)
@@ -62,7 +65,7 @@ class TestCodes:
         x = rng.standard_normal((650, 8)).astype("f4")
         results = []
         for budget in (0, 300_000, ALL):
-            codes = Codes(matrix, Adjustment(), budget, np.random.default_rng(0))
+            codes = Codes(Matrix(matrix, Transform(), "f4"), budget, np.random.default_rng(0))
             results.append([codes.normal(x)[0] for _ in range(2)])
             assert codes.energy == pytest.approx((matrix**2).sum(), rel=1e-5)
         np.testing.assert_array_equal(results[0], results[2])
@@ -93,6 +96,7 @@ class TestCodes:
             matrix = guarded(rng.standard_normal(shape))
             view = matrix if order == "C" else matrix.T
             assert_close(view, 9, rng)
-            rows, columns = (rng.standard_normal(side) for side in view.shape)
-            seen = view - (rows[:, None] + columns)
-            assert_close(view, 3, rng, Adjustment(rows, columns), seen)
+            for axis in (0, 1):
+                shift = rng.standard_normal(view.shape[axis])
+                seen = view - np.expand_dims(shift, 1 - axis)
+                assert_close(view, 9, rng, Transform(shift, axis=axis), seen)

@@ -1,14 +1,15 @@
 """The compiled sweeps against NumPy, with every tile shape and ragged edge."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
 import scipy.sparse
 
-from corutv._kernels import dense, sparse, split
-from corutv._kernels.adjustment import Adjustment
-from corutv._kernels.processor import REGISTER_BYTES
+from corutv._kernels import dense, sparse
+from corutv._kernels.matrix import Matrix
+from corutv._kernels.transform import Transform
 
 PRECISIONS = [("f8", "f8"), ("f8", "f4"), ("f4", "f4")]
 SIDES = [1, 15, 16, 17, 32, 33, 63, 64, 65, 130]
@@ -19,31 +20,31 @@ def assert_products(product, A, width, work, rng):
     y = rng.standard_normal((A.shape[0], width)).astype(work)
     size = abs(A)
     for found, true, bound in [
-        (product(x=x), A @ x, size @ abs(x)),
-        (product(y=y), A.T @ y, size.T @ abs(y)),
-        (product(x=x, fused=True), A.T @ (A @ x), size.T @ (size @ abs(x))),
+        (product(x, forward=True, backward=False), A @ x, size @ abs(x)),
+        (product(y, forward=False, backward=True), A.T @ y, size.T @ abs(y)),
+        (product(x, forward=True, backward=True), A.T @ (A @ x), size.T @ (size @ abs(x))),
     ]:
         assert found.dtype == work
         assert found.shape == true.shape
         assert (abs(found - true) <= 30 * np.finfo(work).eps * bound).all()
 
 
-def assert_dense(matrix, width, work, rng, adjustment=None, seen=None):
-    adjustment = adjustment or Adjustment()
+def assert_dense(matrix, width, work, rng, transform=None, seen=None):
+    view = Matrix(matrix, transform or Transform(), work)
     seen = matrix.astype(float) if seen is None else seen
-    assert_products(lambda **kw: dense.sweep(matrix, adjustment, **kw)[0], seen, width, work, rng)
+    assert_products(lambda x, **kw: dense.sweep(view, x, **kw)[0], seen, width, work, rng)
     x = np.ones((matrix.shape[1], 1), work)
-    _, energy = dense.sweep(matrix, adjustment, x=x, measure=True)
+    _, energy = dense.sweep(view, x, forward=True, backward=False, measure=True)
     assert energy == pytest.approx((seen**2).sum(), rel=30 * float(np.finfo(work).eps))
 
 
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize(("source", "work"), PRECISIONS)
 class TestDense:
-    def test_every_tile_shape(self, source, work, order):
+    def test_every_tile_shape(self, source, work, order, build):
         rng = np.random.default_rng(0)
         matrix = np.asarray(rng.standard_normal((70, 75)), source, order=order)
-        lanes = REGISTER_BYTES // np.dtype(work).itemsize
+        lanes = build.register_bytes // np.dtype(work).itemsize
         for registers, offset in itertools.product(range(1, 8), (-1, 0)):
             assert_dense(matrix, registers * lanes + offset, work, rng)
 
@@ -68,26 +69,26 @@ class TestDense:
         rng = np.random.default_rng(4)
         matrix = np.asarray(1e5 + rng.standard_normal((90, 77)), source, order=order)
         mean = matrix.mean(axis, dtype=float)
-        adjustment = Adjustment(mean, None, 0.25) if axis else Adjustment(None, mean, 0.25)
+        transform = Transform(mean, axis=1 - axis, scale=0.25)
         seen = (matrix - np.expand_dims(mean, axis)) * 0.25
-        assert_dense(matrix, 9, work, rng, adjustment, seen)
+        assert_dense(matrix, 9, work, rng, transform, seen)
 
 
-@pytest.mark.parametrize("source", ["u1", "?", "i8"])
+@pytest.mark.parametrize("source", ["?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8"])
 def test_integers_are_converted_as_they_are_read(source):
     rng = np.random.default_rng(5)
     assert_dense(rng.integers(-200, 200, (70, 90)).astype(source), 6, "f8", rng)
 
 
 @pytest.mark.parametrize("form", ["csr", "csc"])
-@pytest.mark.parametrize(("source", "work"), PRECISIONS[:2])
+@pytest.mark.parametrize(("source", "work"), [*PRECISIONS, ("f4", "f8"), ("i2", "f8")])
 @pytest.mark.parametrize(("shape", "density"), [((41, 23), 0.1), ((1, 9), 1), ((40_000, 30), 0.04)])
 def test_sparse(form, source, work, shape, density):
     rng = np.random.default_rng(6)
     full = (rng.standard_normal(shape) * (rng.random(shape) < density)).astype(source)
     matrix = scipy.sparse.csr_array(full).asformat(form)
     for width in (1, 16, 35):
-        assert_products(lambda **kw: sparse.sweep(matrix, **kw), full, width, work, rng)
+        assert_products(partial(sparse.sweep, sparse.Sparse(matrix)), full, width, work, rng)
 
 
 class TestGuardPages:
@@ -98,40 +99,18 @@ class TestGuardPages:
             matrix = guarded(rng.standard_normal(shape).astype(source))
             for view in (matrix, matrix.T):
                 assert_dense(view, 19, work, rng)
-                rows, columns = (rng.standard_normal(side) for side in view.shape)
-                seen = view - (rows[:, None] + columns)
-                assert_dense(view, 3, work, rng, Adjustment(rows, columns), seen)
+                for axis in (0, 1):
+                    shift = rng.standard_normal(view.shape[axis])
+                    seen = view - np.expand_dims(shift, 1 - axis)
+                    assert_dense(view, 3, work, rng, Transform(shift, axis=axis), seen)
 
     @pytest.mark.parametrize("form", ["csr", "csc"])
-    def test_sparse(self, guarded, form):
+    @pytest.mark.parametrize("work", ["f8", "f4"])
+    def test_sparse(self, guarded, form, work):
         rng = np.random.default_rng(8)
         full = rng.standard_normal((37, 21)) * (rng.random((37, 21)) < 0.3)
         full[[0, -1], [0, -1]] = 1
         matrix = scipy.sparse.csr_array(full).asformat(form)
         for name in ("data", "indices", "indptr"):
             setattr(matrix, name, guarded(getattr(matrix, name)))
-        assert_products(lambda **kw: sparse.sweep(matrix, **kw), full, 17, "f8", rng)
-
-    @pytest.mark.parametrize("size", [1, 33, 2049])
-    def test_elementwise(self, guarded, size):
-        rng = np.random.default_rng(9)
-        m, low, target, clipped = (guarded(rng.standard_normal(size)) for _ in range(4))
-        m[1::5] = np.nan
-        multiplier, before, totals = 0.5 * clipped, target.copy(), np.zeros(4)
-        excess = np.nan_to_num(m - low + multiplier)
-        clip = excess.clip(-0.7, 0.7)
-        split.alm_update(m, low, target, clipped, np.array([0.7, 0.5, 0.25]), totals)
-        np.testing.assert_allclose(clipped, clip)
-        np.testing.assert_allclose(target, low + clip - multiplier + 0.25 * clip)
-        terms = (clip - multiplier) ** 2, (before - low - clip) ** 2, clip**2, clip != excess
-        np.testing.assert_allclose(totals, np.sum(terms, axis=1))
-
-        excess = np.nan_to_num(m - low)
-        split.refit_update(m, low, target, clipped, np.array([0.7, 0.0, 1.5]), totals)
-        np.testing.assert_allclose(target, low + 1.5 * excess * (abs(excess) <= 0.7))
-
-        support = guarded(abs(excess) > 0.7)
-        assert split.keep_outliers(m, low, support, 0.0) == pytest.approx(
-            (excess[~support] ** 2).sum()
-        )
-        np.testing.assert_array_equal(m, excess * support)
+        assert_products(partial(sparse.sweep, sparse.Sparse(matrix)), full, 17, work, rng)

@@ -8,6 +8,7 @@ from known import orthogonality_loss, with_spectrum
 
 import corutv
 from corutv._kernels.coded import Codes
+from corutv._kernels.library import build
 from corutv._lowrank import adaptive
 
 SHAPE, RANK = (2400, 900), 10
@@ -18,7 +19,7 @@ SLOW = np.arange(1, 301) ** -0.5
 def rough_sweeps(monkeypatch):
     """The blocks swept roughly so far. Processors without byte products take the route too."""
     blocks, normal = [], Codes.normal
-    monkeypatch.setattr("corutv._kernels.processor.BYTE_GAIN", 4)
+    monkeypatch.setattr("corutv._operators.dense.build", lambda: build()._replace(byte_gain=4))
     monkeypatch.setattr(Codes, "normal", lambda self, x: blocks.append(x) or normal(self, x))
     return blocks
 

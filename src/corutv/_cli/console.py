@@ -1,6 +1,5 @@
 """Messages and progress, on standard error."""
 
-import functools
 import math
 import re
 import sys
@@ -59,29 +58,8 @@ def step(title: str, total: int | None, quiet: bool) -> Iterator[Step]:
         yield Step(lambda *_: None)
         return
     shown = _bar(title, total) if sys.stderr.isatty() else nullcontext(_log(title))
-    with shown as show, _compiling_explained():
+    with shown as show:
         yield Step(show)
-
-
-@contextmanager
-def _compiling_explained() -> Iterator[None]:
-    """Account for the long pause of a first run."""
-    from numba.core import event
-
-    class Listener(event.Listener):
-        def on_start(self, _: object) -> None:
-            _explain_compiling()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
-
-
-@functools.cache
-def _explain_compiling() -> None:
-    say("note: compiling for this processor; later runs start sooner")
 
 
 @contextmanager

@@ -32,7 +32,7 @@ def stoppable() -> Iterator[None]:
         raise Stopped(number)
 
     def repeat(lost: "sys.UnraisableHookArgs") -> None:
-        # Python drops what is raised in a destructor or a C callback, and Numba runs many of both.
+        # Python drops what is raised in a destructor or a C callback.
         if isinstance(lost.exc_value, Stopped):
             threading.Timer(0.02, _thread.interrupt_main, [lost.exc_value.number]).start()
         else:

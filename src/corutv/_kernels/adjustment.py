@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
+from corutv._kernels.transform import Transform
 from corutv._typing import Array
 
 
@@ -29,13 +28,11 @@ class Adjustment(NamedTuple):
         """The adjustment of the transpose."""
         return Adjustment(self.column_shift, self.row_shift, self.scale)
 
-    def spelled_out(self, shape: tuple[int, ...]) -> tuple[Array, Array, float, bool]:
-        """Both shifts, the scale and `changes`, in the types that kernels are compiled for."""
-        rows, columns = (
-            np.zeros(side) if shift is None else np.array(shift, float)
-            for shift, side in zip(self[:2], shape, strict=True)
-        )
-        return rows, columns, float(self.scale), self.changes
+    @property
+    def transform(self) -> Transform:
+        """The same, as the kernels take it."""
+        axis = int(self.row_shift is None)
+        return Transform(self.column_shift if axis else self.row_shift, None, axis, self.scale)
 
     def within(self, rows: slice | Array, columns: slice = slice(None)) -> "Adjustment":
         """The adjustment of a submatrix."""

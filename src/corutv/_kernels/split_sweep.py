@@ -1,17 +1,20 @@
-"""The one sweep an iteration of robust PCA: rebuild L, update, and add to the next sketch.
+"""The compiled work of robust PCA: the one sweep an iteration, and the final split.
 
-It goes block by block, so that memory is read once, and reads the next block during the products.
 All matrices are C-contiguous, and those that a sweep does not need are empty.
 """
 
-from typing import NamedTuple
+import ctypes
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from corutv._kernels.jit import compiled
-from corutv._kernels.product import ADD, LOWER, TRANSPOSE, multiply, prefetch_pace
-from corutv._kernels.split import alm_update, refit_update
+from corutv._kernels.buffers import aligned_empty, aligned_zeros, own
+from corutv._kernels.library import Index, Pointer, call, pointer, precision
 from corutv._typing import Array
+
+_CALL_ENTRIES = 1 << 22  # Ctrl-C is heard between calls of the kernel.
+# Outliers up to this many times the least are dropped if they add this share to the residual.
+_FAINT, _NEGLIGIBLE = 200, 0.005
 
 
 class Rebuild(NamedTuple):
@@ -24,7 +27,10 @@ class Rebuild(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The elementwise update; none without `settings`. M − L at the flat `positions` is sampled."""
+    """The elementwise update; none without `settings`. M − L at the flat `positions` is sampled.
+
+    The three settings are those of `RefitStep` or else of `AlmStep`, in `core/split.hpp`.
+    """
 
     refit: bool
     settings: Array
@@ -46,93 +52,95 @@ class Probe(NamedTuple):
     precision: Array
 
 
-@compiled
+class Rows(ctypes.Structure):
+    """A matrix that is known to have this dtype and shape."""
+
+    _fields_ = (("data", Pointer), ("rows", Index), ("columns", Index))
+
+    def __init__(self, array: Array, dtype: Any, *shape: int, written: bool = False) -> None:
+        super().__init__(pointer(array, dtype, shape, written=written), *(1, *shape)[-2:])
+
+
+class Operands(ctypes.Structure):
+    """Those of a sweep: its arguments, its sums, and room for a block of L and of the parts."""
+
+    _fields_ = (("matrices", Rows * 18),)
+
+
 def sweep(
     matrices: tuple[Array, Array, Array],
     rebuild: Rebuild,
     step: Step,
     probe: Probe,
-    sums: tuple[Array, Array, Array],
-    rows: tuple[int, int, int],
-    by_blas: bool,
-) -> None:
-    """Advance (observed, target, clipped) over range(*rows), and add to (totals, square, YᵀB).
+    side: int,
+    share: slice,
+    height: int,
+) -> tuple[Array, Array, Array]:
+    """Advance these rows of (observed, target, clipped), in blocks of `height`.
 
-    With `by_blas`, left·right, B·x and YᵀB are left to BLAS, and prefetch nothing.
+    Returns the update's four totals, the square of order `side`, and YᵀB.
     """
     observed, target, clipped = matrices
-    totals, square, cross = sums
-    start, stop, height = rows
-    columns, updating = target.shape[1], len(step.settings) > 0
-    low = np.empty((height, columns), target.dtype)
-    parts = np.empty((height, probe.change.shape[1]), probe.precision.dtype)
-    wanted = np.zeros((3, 3), np.int64)
-    products = square.size // 2 + 2 * probe.x.size
-    products += rebuild.mix.size + rebuild.right.size if updating else 0
-    fetched = target.strides[0] * (3 if updating else 1)
-    wanted[:, 2] = prefetch_pace(fetched, products, target.itemsize)
-    # Numba would compile `multiply` anew for each literal flag.
-    plain, symmetric = np.int64(0), np.int64(ADD | TRANSPOSE | LOWER)
-    sampled = np.searchsorted(step.positions, start * columns)
-    for top in range(start, stop, height):
-        end = min(top + height, stop)
-        block, following = target[top:end], min(end + height, len(target))
-        left = rebuild.left[top:end]
-        _want(wanted[0], target, end, following)
-        if updating:
-            _want(wanted[1], clipped, end, following)
-            _want(wanted[2], observed, end, following)
-            if len(rebuild.mix):
-                multiply(left, rebuild.source[top:end], rebuild.mix, plain, wanted)
-            if by_blas and len(rebuild.right):
-                np.dot(left, rebuild.right, low[: end - top])
-            else:
-                multiply(low[: end - top], left, rebuild.right, plain, wanted)
-            m, l = observed[top:end].ravel(), low[: end - top].ravel()  # noqa: E741
-            while sampled < len(step.positions) and step.positions[sampled] < end * columns:
-                entry = step.positions[sampled] - top * columns
-                step.sample[sampled] = m[entry] - l[entry]
-                sampled += 1
-            if step.refit:
-                refit_update(m, l, block.ravel(), clipped[top:end].ravel(), step.settings, totals)
-            else:
-                alm_update(m, l, block.ravel(), clipped[top:end].ravel(), step.settings, totals)
-        if parts.size:
-            changed = parts[: end - top]
-            _extend(block, changed)
-            if len(probe.change):
-                multiply(changed, left, probe.change, np.int64(ADD), wanted)
-            multiply(square, changed, changed, symmetric, wanted)
-        elif len(probe.x):
-            y = probe.y[top:end]
-            if by_blas:
-                np.dot(block, probe.x, y)
-                _add(cross.ravel(), np.dot(y.T, block).ravel())
-            else:
-                multiply(y, block, probe.x, plain, wanted)
-                multiply(cross, y, block, np.int64(ADD | TRANSPOSE), wanted)
-            multiply(square, y, y, symmetric, wanted)
-        elif len(square):
-            multiply(square, block, block, symmetric, wanted)
+    (rows, columns), dtype, part_type = target.shape, target.dtype, probe.precision.dtype
+    rank, width, (removed, extended) = len(rebuild.right), probe.x.shape[1], probe.change.shape
+    updating, mixed = len(step.settings) > 0, len(rebuild.mix)
+    precisions = [precision(each) for each in (observed.dtype, dtype, part_type)]
+    if not (
+        0 <= share.start <= share.stop <= rows
+        and min(height, columns) > 0
+        and min(precisions) == dtype.itemsize
+        and (extended >= columns and removed <= rank if extended else not removed)
+        and side in ((extended or width,) if extended or len(probe.x) else (0, columns))
+    ):
+        raise ValueError("the operands of a robust sweep do not fit together")
+
+    def given(array: Array, needed: Any, *shape: int, written: bool = False) -> Rows:
+        return (
+            Rows(array, dtype, *shape, written=written) if needed else Rows(_NOTHING, float, 0, 0)
+        )
+
+    sums = [aligned_zeros(shape, float) for shape in ((4,), (side, side), (width, columns))]
+    room = aligned_empty((height, columns), dtype), aligned_empty((height, extended), part_type)
+    operands = Operands()
+    operands.matrices[:] = [
+        Rows(observed, observed.dtype, rows, columns),
+        *(Rows(matrix, dtype, rows, columns, written=True) for matrix in (target, clipped)),
+        given(rebuild.source, mixed, rows, mixed),
+        given(rebuild.mix, mixed, mixed, rank),
+        given(rebuild.left, updating or removed, rows, rank, written=mixed > 0),
+        given(rebuild.right, updating, rank, columns),
+        given(step.settings, updating, 3),
+        Rows(step.positions, np.int64, len(step.positions)),
+        Rows(step.sample, float, len(step.positions), written=True),
+        given(probe.x, len(probe.x), columns, width),
+        given(probe.y, len(probe.x), rows, width, written=True),
+        Rows(probe.change, dtype, removed, extended),
+        *(Rows(buffer, buffer.dtype, *buffer.shape) for buffer in (*sums, *room)),
+    ]
+    stride = -(-_CALL_ENTRIES // (columns * height)) * height
+    for start in range(share.start, share.stop, stride):
+        stop = min(start + stride, share.stop)
+        call("sweep_robust", operands, step.refit, start, stop, *precisions)
+    return sums[0], sums[1], sums[2]
 
 
-@compiled
-def _add(total: Array, term: Array) -> None:
-    for entry in range(len(total)):
-        total[entry] += term[entry]
+_NOTHING = np.empty((0, 0))
 
 
-@compiled
-def _extend(block: Array, out: Array) -> None:
-    for row in range(len(block)):
-        source, target = block[row], out[row]
-        for column in range(len(source)):
-            target[column] = source[column]
-        for column in range(len(source), len(target)):
-            target[column] = 0
+def keep_outliers(observed: Array, low: Array, support: Array, least: float) -> float:
+    """Overwrite M with S: M − L on the support, where above `least`. Returns ‖M − L − S‖².
 
-
-@compiled
-def _want(span: Array, matrix: Array, start: int, stop: int) -> None:
-    span[0] = np.int64(matrix.ctypes.data) + start * matrix.strides[0]
-    span[1] = span[0] + (stop - start) * matrix.strides[0]
+    Entries a little above `least` are errors of L too, if they are so few that leaving them out
+    hardly adds to the residual.
+    """
+    dtype, shape, energies = observed.dtype, observed.shape, aligned_zeros((2,), float)
+    parts = pointer(observed, dtype, shape, written=True), pointer(low, dtype, shape)
+    limits = float(least), float(_FAINT * least)
+    sizes = precision(dtype), observed.size
+    call("keep_outliers", *sizes, *parts, pointer(support, bool, shape), *limits, own(energies))
+    residual, faint = energies.tolist()
+    if faint == 0 or faint > _NEGLIGIBLE * residual:
+        return float(residual)
+    observed *= abs(observed) > limits[1]
+    observed += 0  # Leaves no −0.
+    return float(residual + faint)

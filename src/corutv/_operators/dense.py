@@ -1,22 +1,23 @@
 """Blocks of a dense NumPy array: compiled sweeps where they are faster, BLAS elsewhere."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from corutv._kernels import run_parallel
 from corutv._kernels.adjustment import Adjustment
+from corutv._kernels.coded import Codes
+from corutv._kernels.dense import sweep
+from corutv._kernels.library import build
+from corutv._kernels.matrix import Matrix
 from corutv._operators.block import Block, NonFiniteEntry, Residual, floating
 from corutv._operators.thin import adjoint, double, inner, row_shares, times
 from corutv._typing import Array
 
-if TYPE_CHECKING:
-    from corutv._kernels.coded import Codes
-
 Term = TypeVar("Term", float, Array)
 
-# Below these sizes BLAS is as fast, and Numba need not be loaded at all.
+# Below these sizes BLAS is as fast.
 KERNEL_ENTRIES = 1 << 18
 _KERNEL_COLUMNS = 48
 _CHUNK_ENTRIES = 1 << 17  # A chunk, or a converted copy of it, stays in cache.
@@ -177,26 +178,22 @@ class KernelBlock(BlasBlock):
 
     def rough_gain(self) -> int:
         """How many times as fast as `normal` the arithmetic of `rough_normal` is; 0 if slower."""
-        from corutv._kernels.processor import BYTE_GAIN
-
-        return BYTE_GAIN if min(self.shape) >= _ROUGH_SIDE else 0
+        return build().byte_gain if min(self.shape) >= _ROUGH_SIDE else 0
 
     def rough_normal(self, x: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """As `Codes.normal`. The codes are kept for the next call."""
-        from corutv._kernels.coded import Codes
-
         if self.codes is None:
             budget = max(int(_ROUGH_SHARE * self.matrix.nbytes), _ROUGH_BYTES)
-            self.codes = Codes(self.matrix, self.adjustment, budget, rng)
+            self.codes = Codes(Matrix(self.matrix, self.adjustment.transform, x.dtype), budget, rng)
         result = self.codes.normal(x)
         self._energies.setdefault(x.dtype, self.codes.energy)
         return result
 
-    def _sweep(self, dtype: np.dtype, **request: Any) -> Array:
-        from corutv._kernels.dense import sweep
-
+    def _sweep(self, thin: Array, forward: bool, backward: bool) -> Array:
+        dtype = thin.dtype
+        matrix = Matrix(self.matrix, self.adjustment.transform, dtype)
         measure = dtype not in self._energies
-        product, energy = sweep(self.matrix, self.adjustment, measure=measure, **request)
+        product, energy = sweep(matrix, thin, forward=forward, backward=backward, measure=measure)
         self._energies.setdefault(dtype, energy)
         return product
 
@@ -204,10 +201,10 @@ class KernelBlock(BlasBlock):
         # With short rows and nothing to convert, packing is wasted.
         if self.shape[1] < _NARROW and x.dtype == self.matrix.dtype and not self.adjustment.changes:
             return super().multiply(x)
-        return self._sweep(x.dtype, x=x)
+        return self._sweep(x, True, False)
 
     def multiply_adjoint(self, y: Array) -> Array:
-        return self._sweep(y.dtype, y=y)
+        return self._sweep(y, False, True)
 
     def normal(self, x: Array) -> Array:
-        return self._sweep(x.dtype, x=x, fused=True)
+        return self._sweep(x, True, True)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from corutv._kernels.adjustment import Adjustment
+from corutv._kernels.sparse import Sparse, sweep
 from corutv._operators.block import Block, NonFiniteEntry, Residual, floating
 from corutv._operators.thin import adjoint, double, squared_norm
 from corutv._typing import Array
 
-KERNEL_ENTRIES = 1 << 15  # Below this SciPy is about as fast, and Numba need not be loaded.
+KERNEL_ENTRIES = 1 << 15  # Below this SciPy is about as fast.
 _CHUNK_ENTRIES = 1 << 18
 _EXPLICIT_RESIDUAL_ENTRIES = 1 << 26
 
@@ -89,15 +90,19 @@ class SparseBlock(Block):
         if matrix.nnz >= KERNEL_ENTRIES and (
             matrix.dtype.kind in "iub" or matrix.dtype.char in "fd"
         ):
-            from corutv._kernels.sparse import sweep
-
-            return sweep(matrix, x=x, y=y, fused=fused)
+            thin = y if x is None else x
+            assert thin is not None
+            return sweep(self._stored, thin, forward=x is not None, backward=fused or x is None)
         if x is not None:
             y = np.asarray(matrix @ x)
             if not fused:
                 return y
         assert y is not None
         return np.asarray(self._transpose @ y.conj()).conj()
+
+    @functools.cached_property
+    def _stored(self) -> Sparse:
+        return Sparse(self.matrix)
 
     @functools.cached_property
     def _transpose(self) -> Any:

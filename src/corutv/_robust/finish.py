@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from corutv._kernels import run_parallel
+from corutv._kernels.split_sweep import keep_outliers
 from corutv._lowrank import SVD
 from corutv._lowrank.core import column_phases
 from corutv._operators.thin import small_svd, thin_qr, times
@@ -16,8 +17,6 @@ from corutv._typing import Array
 
 def finish(solver: Solver, converged: bool) -> tuple[Array, Array, SVD, float]:
     """L, S, the SVD of L and the residual. The solver's arrays are released or reused."""
-    from corutv._kernels.split import keep_outliers
-
     problem, state = solver.problem, solver.state
     observed, columns = problem.matrix, problem.matrix.shape[1]
     # An entry this small is within what `tol` leaves unexplained, even if every entry were so.

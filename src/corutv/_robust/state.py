@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corutv._kernels import round_up, run_parallel
+from corutv._kernels import run_parallel
+from corutv._kernels.split_sweep import Probe, Rebuild, Step, sweep
 from corutv._robust.problem import Problem, row_blocks, thread_shares
 from corutv._robust.sketch import Sketch, Sums
 from corutv._robust.threshold import LowRank
@@ -15,9 +16,8 @@ from corutv._typing import Array
 
 _SAMPLE_SIZE = 1 << 16
 _BLOCK_ROWS, _BLOCK_ENTRIES = 128, 1 << 13
-# A thin factor this large is out of cache, where BLAS is faster if it has tall blocks to work on.
+# A thin factor this large is out of cache, and taller blocks fetch it less often.
 _LARGE_FACTOR, _TALL_BLOCK_ROWS = 1 << 18, 512
-_CALL_ENTRIES = 1 << 22  # Ctrl-C is heard between calls of the kernel.
 
 
 class Totals(NamedTuple):
@@ -30,7 +30,7 @@ class Totals(NamedTuple):
 
 
 class Update(NamedTuple):
-    """The settings of `refit_update` or else of `alm_update`, in `corutv._kernels.split`."""
+    """The settings of `RefitStep` or else of `AlmStep`, in `core/split.hpp`."""
 
     settings: tuple[float, float, float]
     refit: bool = False
@@ -110,8 +110,6 @@ class State:
     def _sweep(
         self, factors: tuple[Array, ...], update: Update | None, sketch: Sketch | None
     ) -> tuple[Totals, Sums]:
-        from corutv._kernels.split_sweep import Probe, Rebuild, Step, sweep
-
         self.sweeps += 1
         columns, nothing = self.target.shape[1], self._nothing
         matrices = self.problem.matrix, self.target, self.clipped
@@ -122,18 +120,11 @@ class State:
         if sketch is not None:
             probe, side = probe._replace(**sketch.probe), sketch.side
         height = max(_BLOCK_ROWS, _BLOCK_ENTRIES // columns)
-        by_blas = max(rebuild.right.size, probe.x.size) > _LARGE_FACTOR
-        if by_blas:
+        if max(rebuild.right.size, probe.x.size) > _LARGE_FACTOR:
             height = max(height, min(_TALL_BLOCK_ROWS, len(self.target) // 8))
-        stride = round_up(max(_CALL_ENTRIES // columns, 1), height)
 
         def sweep_share(share: slice) -> tuple[Array, Array, Array]:
-            cross = np.zeros((probe.x.shape[1], columns))
-            sums = np.zeros(len(Totals._fields)), np.zeros((side, side)), cross
-            for start in range(share.start, share.stop, stride):
-                rows = start, min(start + stride, share.stop), height
-                sweep(matrices, rebuild, step, probe, sums, rows, by_blas)
-            return sums
+            return sweep(matrices, rebuild, step, probe, side, share, height)
 
         grain = max(8 * side, 8 * height)  # Each share has sums of its own.
         shares = run_parallel(sweep_share, thread_shares(self.target.shape, grain))

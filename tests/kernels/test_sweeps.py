@@ -85,7 +85,7 @@ def test_integers_are_converted_as_they_are_read(source):
 @pytest.mark.parametrize(("shape", "density"), [((41, 23), 0.1), ((1, 9), 1), ((40_000, 30), 0.04)])
 def test_sparse(form, source, work, shape, density):
     rng = np.random.default_rng(6)
-    full = (rng.standard_normal(shape) * (rng.random(shape) < density)).astype(source)
+    full = (100 * rng.standard_normal(shape) * (rng.random(shape) < density)).astype(source)
     matrix = scipy.sparse.csr_array(full).asformat(form)
     for width in (1, 16, 35):
         assert_products(partial(sparse.sweep, sparse.Sparse(matrix)), full, width, work, rng)

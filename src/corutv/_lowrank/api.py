@@ -1,5 +1,6 @@
 """`svd` and `utv`: one algorithm, two ways to factor its core."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,15 @@ from corutv._kernels import own_threads
 from corutv._lowrank.adaptive import Compression, compress
 from corutv._lowrank.direct import Spectrum
 from corutv._lowrank.factors import Factors, finish
-from corutv._lowrank.fixed import fixed_scheme, one_pass
+from corutv._lowrank.fixed import fixed_scheme
 from corutv._lowrank.goal import Goal
 from corutv._lowrank.results import SVD, UTV
-from corutv._operators import Operator, as_operator
-from corutv._operators.stream import StreamOperator
+from corutv._lowrank.streamed import factor_stream
+from corutv._operators import as_operator
 from corutv._operators.thin import adjoint, epsilon
 from corutv._reporting import Callback, warn_unconverged
 from corutv._typing import Seed
+from corutv._updating.blocks import is_stream
 
 
 def svd(
@@ -85,11 +87,11 @@ def svd(
     >>> s.round(12)
     array([3., 2.])
     """
-    operator, factors, facts = _factor(
+    export, factors, facts = _factor(
         A, rank, tol, accuracy, oversample, power_iters, None, center, callback, rng
     )
     parts = factors.U, factors.core.diagonal().real.copy(), adjoint(factors.V)
-    return SVD(*map(operator.export, parts), **facts)
+    return SVD(*map(export, parts), **facts)
 
 
 def utv(
@@ -129,10 +131,10 @@ def utv(
         If `accuracy` or `tol` was not reached.
     """
     form = check_choice("form", form, ("upper", "lower"))
-    operator, factors, facts = _factor(
+    export, factors, facts = _factor(
         A, rank, tol, accuracy, oversample, power_iters, form, center, callback, rng
     )
-    return UTV(*map(operator.export, factors[:3]), form=form, **facts)
+    return UTV(*map(export, factors[:3]), form=form, **facts)
 
 
 def _factor(
@@ -146,7 +148,7 @@ def _factor(
     center: bool,
     callback: Callback | None,
     rng: Seed,
-) -> tuple[Operator, Factors, dict[str, Any]]:
+) -> tuple[Callable[[Any], Any], Factors, dict[str, Any]]:
     if rank is None and tol is None:
         raise ValueError("give rank, the number of components, or tol, the relative error to reach")
     rank = None if rank is None else check_integer("rank", rank, 1)
@@ -158,11 +160,13 @@ def _factor(
     check_callback(callback)
     generator = check_rng(rng)
 
+    if is_stream(A):
+        U, s, V, facts = factor_stream(
+            A, rank, tol, oversample, power_iters, center, callback, generator
+        )
+        return np.asarray, Factors(U, np.diag(s).astype(U.dtype), V, facts["error"]), facts
     operator = as_operator(A)
-    streamed = isinstance(operator, StreamOperator)
-    if streamed:
-        _check_stream(rank, power_iters, operator.shape[1])
-    elif rank is not None:
+    if rank is not None:
         check_rank("rank", rank, operator.original_shape)
     goal = Goal(rank or min(operator.shape), tol, accuracy, epsilon(operator.dtype), callback)
 
@@ -170,9 +174,7 @@ def _factor(
         if center:
             operator.center()
         compression: Compression | Spectrum
-        if streamed:
-            compression = one_pass(operator, goal, oversample, generator)
-        elif power_iters is not None:
+        if power_iters is not None:
             compression = fixed_scheme(operator, goal, oversample, power_iters, generator)
         else:
             compression = compress(operator, goal, oversample, generator)
@@ -181,24 +183,7 @@ def _factor(
     mean = None if operator.mean is None else operator.export(operator.mean.astype(operator.dtype))
     converged = _verdict(goal, compression.converged, factors, operator.passes)
     facts = {"error": factors.error, "passes": operator.passes, "converged": converged}
-    return operator, factors, facts | {"mean": mean}
-
-
-def _check_stream(rank: int | None, power_iters: int | None, width: int) -> None:
-    if rank is None:
-        raise ValueError(
-            "an iterator is read once, so its basis cannot grow until tol is met: "
-            "give rank as well, the most that may be used"
-        )
-    if rank > width:
-        raise ValueError(
-            f"rank={rank} exceeds the {width} columns of A: use rank from 1 to {width}"
-        )
-    if power_iters:
-        raise ValueError(
-            f"power_iters={power_iters} needs {power_iters + 1} passes, but an iterator is read "
-            "once: leave it out, or pass an array on disk"
-        )
+    return operator.export, factors, facts | {"mean": mean}
 
 
 def _verdict(goal: Goal, converged: bool | None, factors: Factors, passes: int) -> bool | None:

@@ -1,10 +1,9 @@
-"""The paper's fixed scheme, made stable, and its one-pass case."""
+"""The paper's fixed scheme, made stable."""
 
 import math
 
 import numpy as np
 
-from corutv._arguments import check_rank
 from corutv._lowrank.adaptive import Compression
 from corutv._lowrank.goal import Goal
 from corutv._operators import Operator
@@ -33,17 +32,6 @@ def fixed_scheme(
         if rank == goal.rank or goal.wanted(singular_values(result.W) ** 2, result.missed):
             return Compression(result, None, None)
         rank = min(2 * rank, goal.rank)
-
-
-def one_pass(
-    operator: Operator, goal: Goal, oversample: int | None, rng: np.random.Generator
-) -> Compression:
-    """The scheme without power steps. Only spare columns can make up for them, so it takes many."""
-    oversample = max(goal.rank, 40) if oversample is None else oversample
-    result = _power_steps(operator, goal, min(goal.rank + oversample, operator.shape[1]), 0, rng)
-    if goal.tol is None:
-        check_rank("rank", goal.rank, operator.shape)
-    return Compression(result, None, None)
 
 
 def _power_steps(

@@ -11,6 +11,7 @@ import numpy as np
 from corutv._arguments import check_integer
 from corutv._lowrank.archive import PathLike, write_archive
 from corutv._lowrank.core import column_phases, rephase, triangularize
+from corutv._lowrank.streamed import add_rows
 from corutv._operators.arrays import is_sparse
 from corutv._operators.namespaces import is_foreign, like, namespace_of, to_numpy
 from corutv._typing import Array
@@ -46,6 +47,10 @@ class _Factors(ABC):
     @abstractmethod
     def _leading(self, k: int, error: float) -> Self:
         """This result cut to rank `k`."""
+
+    @abstractmethod
+    def _diagonal(self, s: Array, V: Array) -> dict[str, Any]:
+        """The fields that hold diag(s) · Vᴴ."""
 
     @abstractmethod
     def _weights(self) -> Array:
@@ -113,6 +118,20 @@ class _Factors(ABC):
         dropped = max(0, 1 - self.error**2) * shares[k:].sum() / (shares.sum() or 1)
         return self._leading(k, math.sqrt(self.error**2 + dropped))
 
+    def update(self, rows: Any) -> Self:
+        """A result of the same rank and form for the rows of A followed by `rows`.
+
+        `rows` is a dense or sparse matrix. A is not needed: these factors stand in for it, so what
+        they left out stays out, and `error` counts it. `mean` is brought up to date.
+        """
+        mean = None if self.mean is None else to_numpy(self.mean)
+        old = to_numpy(self.U), to_numpy(self._right()), mean
+        U, s, V, facts = add_rows(*old, self.error, self.passes, rows)
+        fields: dict[str, Any] = facts | self._diagonal(s, V) | {"U": U}
+        for name, value in fields.items():
+            fields[name] = like(self.U, value) if isinstance(value, np.ndarray) else value
+        return replace(self, **fields)
+
     def solve(self, b: Any) -> Any:
         """The x of least norm that minimises ‖to_dense() @ x − b‖, for a vector or a matrix b.
 
@@ -169,6 +188,9 @@ class SVD(_Factors):
     def _right(self) -> Any:
         return self.s[:, None] * self.Vh
 
+    def _diagonal(self, s: Array, V: Array) -> dict[str, Any]:
+        return {"s": s, "Vh": V.conj().T}
+
     def _weights(self) -> Array:
         return to_numpy(self.s)
 
@@ -204,6 +226,9 @@ class UTV(_Factors):
 
     def _right(self) -> Any:
         return self.T @ _adjoint(self.V)
+
+    def _diagonal(self, s: Array, V: Array) -> dict[str, Any]:
+        return {"T": np.diag(s).astype(V.dtype), "V": V}
 
     def _weights(self) -> Array:
         return np.hypot.reduce(abs(to_numpy(self.T)), axis=1 if self.form == "upper" else 0)

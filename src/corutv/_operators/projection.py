@@ -45,7 +45,6 @@ class Request(NamedTuple):
     two_sided: bool  # Whether to form W.
     final: bool = True  # Whether to keep Q and measure what is missed.
     probes: int = 16  # For blocks that can only estimate what is missed.
-    with_ones: bool = False  # Whether Q starts with a constant column, which yields the mean.
 
 
 class Projection(NamedTuple):
@@ -63,8 +62,6 @@ def project(block: Block, request: Request) -> Projection:
     x = request.x
     y = block.multiply(x)
     block.checked_energy(x.dtype)
-    if request.with_ones:
-        y = np.column_stack([np.ones(len(y), y.dtype), y])
     qr = thin_qr(y)
     W, left, right = None, y, x
     if request.two_sided:

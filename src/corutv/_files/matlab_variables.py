@@ -22,6 +22,9 @@ def load_variables(path: Path, names: Sequence[str]) -> dict[str, Any]:
         try:
             answer = pickle.load(reader.stdout)
         except (EOFError, pickle.UnpicklingError):
+            reader.stdout.close()
+            if reader.wait() in (1, -9):  # It could not start, or the system killed it.
+                raise MemoryError("SciPy's reader was stopped") from None
             raise ValueError("SciPy's reader crashed on it") from None
         finally:
             reader.kill()

@@ -105,3 +105,40 @@ def test_limits_and_summaries_in_parquet(read, frame, tmp_path):
     frame.assign(lead=["0.7", "<0.5"]).to_parquet(path)
     with pytest.raises(ValueError, match=r"row 2, column 5 \('lead'\): '<0.5' is a limit"):
         read(path)
+
+
+@pytest.mark.parametrize(
+    ("span", "name", "expected"),
+    [
+        (range(1990, 1992), None, [("", ["1990", "1991"])]),
+        (range(10, 0, -5), "depth", [("depth", ["10", "5"])]),
+        (range(2), None, []),
+    ],
+)
+def test_an_index_that_is_a_range(read, frame, tmp_path, span, name, expected):
+    frame[["a"]].set_axis(span).rename_axis(name).to_parquet(path := tmp_path / "table.parquet")
+    assert read(path).labels.rows == expected
+
+
+@pytest.mark.parametrize("unit", ["M", "2M", "Y", "Q", "Q-MAR", "D", "W", "W-WED", "h", "min"])
+def test_periods_are_labels(read, frame, tmp_path, unit):
+    periods = pytest.importorskip("pandas").period_range("2020-01-01", periods=2, freq=unit)
+    frame[["a"]].set_axis(periods).assign(when=periods).to_parquet(path := tmp_path / "a.parquet")
+    matrix = read(path)
+    assert matrix.labels.columns == ["a"]
+    for _, cells in matrix.labels.rows:
+        for cell, period in zip(cells, periods, strict=True):
+            assert cell.replace("T", " ") in str(period).rpartition("/")[2]
+            assert type(period)(cell, unit) == period
+
+
+def test_parquet_is_read_a_few_columns_at_a_time(read, tmp_path, monkeypatch):
+    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    monkeypatch.setattr("corutv._files.matrices.tables.parquet._ROWS_AT_ONCE", 7)
+    values = np.random.default_rng(0).random((50, 21), "f4")
+    columns = [*values.T[:9], list("ab" * 25), *values.T[9:]]
+    table = arrow.table(columns, names=["same", "same", *(f"x.{j}" for j in range(20))])
+    parquet.write_table(table, path := tmp_path / "a.parquet", row_group_size=20)
+    matrix = read(path)
+    assert_array_equal(matrix.values, values, strict=True)
+    assert matrix.group("x.7") == list("ab" * 25)

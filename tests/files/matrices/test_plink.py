@@ -61,7 +61,7 @@ def test_autosomes_are_the_default(read, tmp_path, chromosomes, kept):
     ("suffix", "change", "message"),
     [
         (".bed", lambda content: content[:-1], "has 29 bytes, but .* take 30"),
-        (".bed", lambda content: content.replace(b"\x01", b"\x00", 1), "sample by sample"),
+        (".bed", lambda content: content.replace(b"\x01", b"\x00", 1), "an old .bed"),
         (".bim", lambda content: content * 2, "18 variants"),
         (".fam", lambda content: content + b"F\n", r"a\.1\.fam has too few columns"),
         (".fam", None, r"'a\.1\.fam' is missing"),

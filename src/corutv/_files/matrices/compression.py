@@ -4,27 +4,23 @@ import bz2
 import gzip
 import lzma
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-_OPENERS: dict[bytes, Any] = {
+OPENERS: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
 
 
-def is_compressed(path: Path) -> bool:
-    """Tell whether `path` is a gzip, bzip2 or xz file."""
-    return _opener(path) is not None
-
-
-def open_bytes(path: Path) -> Any:
-    """Open `path` as a stream of its uncompressed bytes."""
-    return (_opener(path) or open)(path, "rb")
-
-
-def _opener(path: Path) -> Any:
-    with path.open("rb") as stream:
-        start = stream.read(10)
-    return next((opener for magic, opener in _OPENERS.items() if re.match(magic, start)), None)
+@contextmanager
+def open_bytes(path: Path) -> Iterator[tuple[Any, Any]]:
+    """Yield a stream of the uncompressed bytes, and the file. They are one if it is not packed."""
+    with path.open("rb") as file:
+        start = file.peek(10)
+        opener = next((opener for magic, opener in OPENERS.items() if re.match(magic, start)), None)
+        with opener(file) if opener else file as stream:
+            yield stream, file

@@ -35,6 +35,17 @@ def memory() -> int:
     return size
 
 
+def of_process() -> str:
+    """Name the limit on this process's memory, as the end of a sentence, if there is one."""
+    with contextlib.suppress(ImportError):
+        import resource
+
+        for flag, kind in (("-v", resource.RLIMIT_AS), ("-d", resource.RLIMIT_DATA)):
+            if (size := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                return f" under this process's limit of {amount(size)}: raise `ulimit {flag}`"
+    return ""
+
+
 def check_dense(shape: Sequence[int], dtype: Any, request: Request) -> None:
     """Refuse a dense matrix that cannot be held in memory."""
     entries = math.prod(map(int, shape))

@@ -1,5 +1,6 @@
 """Packed and missing values, as the attributes of NetCDF's and the CF conventions mark them."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from corutv._typing import Array
 ATTRIBUTES = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"}
 # What NetCDF leaves in cells that were never written, if the variable names no value of its own.
 _DEFAULT_FILLS = {"f4": 15 * 2.0**119, "f8": 15 * 2.0**119, "i2": -32767, "i4": -2147483647}
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")  # in text such as "1.e20f"
 
 
 def unpack(stored: Array, attributes: Mapping[str, Any]) -> Array:
@@ -18,7 +20,9 @@ def unpack(stored: Array, attributes: Mapping[str, Any]) -> Array:
 
     def numbers(name: str, *default: float) -> Array:
         found = np.ravel(attributes.get(name, default))
-        return found if is_numeric(found.dtype) else np.array(as_text(found).split(), float)
+        return (
+            found if is_numeric(found.dtype) else np.array(_NUMBER.findall(as_text(found)), float)
+        )
 
     kind = stored.dtype.str[1:]
     fills = [*numbers("_FillValue", _DEFAULT_FILLS.get(kind, np.nan)), *numbers("missing_value")]

@@ -14,7 +14,7 @@ from corutv._files.matrices.request import FileRefused, Request
 from corutv._files.wording import quote
 from corutv._typing import Array
 
-SIGNATURE = b"\x6c\x1b\x01"
+_HEADER_BYTES = 3
 _GAP = -1
 # A byte holds four calls, from its lowest two bits up. Each counts the .bim's first allele.
 _CALLS = np.array([2, _GAP, 1, 0], np.int8)[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3]
@@ -55,7 +55,7 @@ class Genotypes:
         adjoining = width == self._record and (np.diff(variants) == 1).all()
         packed = np.empty((len(variants), width), np.uint8)
         for variant, run in zip(variants, packed[None] if adjoining else packed, strict=False):
-            file.seek(len(SIGNATURE) + int(variant) * self._record + needed.start)
+            file.seek(_HEADER_BYTES + int(variant) * self._record + needed.start)
             if file.readinto(run) != run.size:
                 raise OSError(f"{self._path} was cut short while it was being read")
         return packed
@@ -63,14 +63,11 @@ class Genotypes:
 
 def read_bed(path: Path, request: Request) -> Matrix:
     """Read genotypes. They stay packed on disk, unless they are wanted dense."""
-    with path.open("rb") as file:
-        if file.read(len(SIGNATURE)) != SIGNATURE:
-            raise FileRefused("it lists genotypes sample by sample: run `plink --make-bed` on it")
     family, individual, sex, phenotype = _read_columns(path, ".fam", (0, 1, 4, 5))
     chromosomes, names = _read_columns(path, ".bim", (0, 1))
     samples = len(family)
     check_matrix((samples, len(names)))
-    expected = len(SIGNATURE) + len(names) * -(-samples // 4)
+    expected = _HEADER_BYTES + len(names) * -(-samples // 4)
     if (size := path.stat().st_size) != expected:
         raise FileRefused(
             f"it has {size:,} bytes, but the {samples:,} samples of its .fam and {len(names):,} "

@@ -64,7 +64,7 @@ def read_10x_folder(folder: Path, request: Request) -> Matrix:
         names = [f"{name.rpartition('matrix')[0]}{stem}.tsv" for stem in stems]
         for path in (folder / (n + ending) for n in names for ending in (".gz", "")):
             if path.is_file():
-                with open_bytes(path) as stream:
+                with open_bytes(path) as (stream, _):
                     return [as_text(line).strip().split("\t") for line in stream if line.strip()]
         raise FileRefused(f"{' or '.join(names)} is missing: add it, or name {name} itself")
 

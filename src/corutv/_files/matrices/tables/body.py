@@ -1,5 +1,6 @@
 """Collects the rows of a table below its header, and makes the matrix of them."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,6 +27,12 @@ from corutv._typing import Array
 
 _TOO_FEW = "is the file cut short?"
 _TOO_MANY = "is a quote missing, or another --delimiter needed?"
+
+# "!series_matrix_table_end", "</data>", "EndOfFile", "(12 rows)"; not "endothelium" or "Bend".
+_END = re.compile(
+    r"(?i)[!<>\[*/\\=~$@^}].*|(.*[\W_])?(end(of)?(data|file|table)?|eo[dft]|ende|fin)([\W_].*)?"
+    r"|\(?\d+ (row|record)s?\b.*"
+)
 
 
 class Body:
@@ -72,6 +79,8 @@ class Body:
             except FileRefused as error:
                 # A label may start with # too, but then its row has the table's shape.
                 shaped = 0 in layout.labels and len(row.cells) == layout.width
+                if row.cells[:2] == ["#", "name:"]:  # as Octave saves text
+                    raise FileRefused(f"{self._word} {row.line} starts a second variable") from None
                 if footnote is None and (shaped or not is_comment(row)):
                     if not self._is_footnote(row):
                         raise
@@ -171,6 +180,8 @@ class Body:
         if first.lower().startswith(("source", "note", "*")) and ":" in first:
             return True
         numbers = sum(kind_of(cell) is Kind.NUMBER for cell in row.cells)
+        if not numbers and _END.fullmatch(" ".join(map(text_of, row.cells)).strip()):
+            return True
         return row.line > self._last_line + 1 and 2 * numbers < len(self.layout.numeric)
 
     def _joined(self) -> Array:

@@ -21,17 +21,20 @@ _AS_WINDOWS = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
+def is_text(start: bytes, encoding: str | None = None) -> bool:
+    """Tell whether a file's first bytes have as few control characters as text has."""
+    sample = start.decode(encoding or _wide_encoding(start) or "utf-8", "replace")
+    return len(_CONTROL.findall(sample)) <= 2 + len(sample) // 50
+
+
 def decode_lines(stream: Any, encoding: str | None, notes: list[str]) -> Iterator[str]:
     """Yield the lines of a binary stream, with any kind of line end turned into a newline."""
     start = stream.read(4096)
     stream.seek(0)
     if encoding is None and (encoding := _wide_encoding(start)):
         notes.append(f"The text is {encoding} (--encoding).")
-    sample = start.decode(encoding or "utf-8", "replace")
-    if len(_CONTROL.findall(sample)) > 2 + len(sample) // 50:
-        raise FileRefused(
-            "it is not text, nor xlsx, Parquet, .npy, .npz, Matrix Market, MATLAB, HDF5 or Zarr"
-        )
+    if not is_text(start, encoding):
+        raise FileRefused("it is not text, nor any other of the formats that --help lists")
     text = io.TextIOWrapper(
         stream, encoding or "utf-8", "strict" if encoding else "surrogateescape"
     )

@@ -1,6 +1,7 @@
 """Tells titles, the header and the first row of data apart."""
 
 from dataclasses import dataclass
+from itertools import dropwhile
 from typing import NamedTuple
 
 from corutv._files.matrices.request import FileRefused, Request
@@ -15,6 +16,8 @@ from corutv._files.matrices.tables.cells import (
     text_of,
 )
 from corutv._files.wording import counted, quote, some
+
+_MOST_SCALES, _MOST_COMPARED = 5, 200
 
 
 class Header(NamedTuple):
@@ -83,8 +86,10 @@ class _Top:
         start = self.first_full_row()
         named = [i for i in range(start) if self._has_names(i)]
         if not named:
-            if self._is_header_of_numbers(start):
-                return [self.head[start]], start + 1
+            end = self._end_of_header(start, start)
+            if end > start + 1 or self._is_header_of_numbers(start):
+                end = self._end_of_header(start, start + 1)
+                return self.head[start:end], end
             start = self.after_titles(start)
             self._check_not_misfit(start)
             return [], start
@@ -96,7 +101,8 @@ class _Top:
             self._check_not_mistyped(last)
         # Group names and units are part of a header; a title or a comment is not.
         above = [row for row in self.head[first:last] if _filled(row) > 1 and not is_comment(row)]
-        return [*above, self.head[last]], last + 1
+        end = self._end_of_header(last, last + 1)
+        return above + self.head[last:end], end
 
     def first_full_row(self) -> int:
         """Return the index of the first row that is mostly numbers, or else has any."""
@@ -136,6 +142,23 @@ class _Top:
         if len(cells) == width - 1 and (0 not in self.numeric or self._has_serial_numbers()):
             return ["", *cells]
         return None
+
+    def _end_of_header(self, first: int, end: int) -> int:
+        """Move `end` down over the further rows of numbers in a header that starts at `first`."""
+        rows = [self.aligned(row) or [] for row in self.head[first : end + 2 * _MOST_SCALES]]
+        # Row labels that are numbers have none in the header's rows.
+        side = 0 not in self.numeric or kind_of(self.head[first].cells[0]) is not Kind.NUMBER
+        columns = [j for j in self.numeric[:_MOST_COMPARED] if j or not side]
+        numbers = [indices.numbers_in([row[j] for j in columns if row]) for row in rows]
+        for i in range(end - first, min(len(rows), _MOST_SCALES)):
+            later = list(filter(len, numbers[i + 1 :]))
+            below = list(dropwhile(indices.is_scale, later)) or later
+            corner = text_of(rows[i][0]) if side and rows[i] else "0"
+            whole = len(numbers[i]) == len(columns)
+            if not (whole and indices.joins_header(corner, numbers[i], numbers[0], below)):
+                break
+            end += 1
+        return end
 
     def _has_serial_numbers(self) -> bool:
         cells = self.columns[0]

@@ -11,9 +11,17 @@ from corutv._typing import Array
 
 Verdict: TypeAlias = Literal["yes", "no", "unclear"]
 
-_IDENTIFIER = re.compile(r"(?i:(.*[ _.-])?id|index|row|no\.?|nr\.?|#|unnamed: 0)|.*[a-z]I[dD]")
+_IDENTIFIER = re.compile(
+    r"(?i:(.*[ _.-])?id|id_ref|index|row|no\.?|nr\.?|#|unnamed: 0)|.*[a-z]I[dD]"
+)
 _CLOCK = re.compile(r"(?i)(year|month|week|day|date|time|timestamp)( ?[(\[].*[)\]])?")
 _HEADING = re.compile(r"(?i)(.*[ _.-])?names?|(sample|gene|label|country|region|item|subject)s?")
+
+_SPECTRAL_AXIS = re.compile(
+    r"(?i)\b(wave ?(len|n)\w*|raman shift|nm|cm-1|1/cm|m/z|k?ev|[kmg]?hz)\b"
+)
+# Of eight or more values in random order, one row in 20,000 is sorted.
+_LONG_SCALE = 8
 
 
 def numbers_in(cells: Sequence[Cell]) -> Array:
@@ -67,7 +75,13 @@ def heads_labels(corner: str, labels: Sequence[Cell]) -> bool:
     """Tell whether the cell above a column of labels is their heading, and not one of them."""
     if not corner:
         return all(map(text_of, labels))
-    return any(word.fullmatch(corner) for word in (_HEADING, _IDENTIFIER, _CLOCK))
+    return _names_axis(corner) or any(w.fullmatch(corner) for w in (_HEADING, _IDENTIFIER, _CLOCK))
+
+
+def _names_axis(corner: str) -> bool:
+    """Tell "Wavelength (nm)" from a row's own label, such as "450 nm"."""
+    rest, found = _SPECTRAL_AXIS.subn("", corner)
+    return found > 0 and not re.search(r"(?<!-)\d", rest)
 
 
 def names_columns(first: Sequence[Cell], below: Sequence[Sequence[Cell]]) -> Verdict:
@@ -87,13 +101,34 @@ def names_columns(first: Sequence[Cell], below: Sequence[Sequence[Cell]]) -> Ver
         if len(first) >= 6 or (fractional > 0.5 and len(rows) > 2):
             return "yes"
         return "unclear" if len(first) + (values[0] == 0) >= 4 and ordered < 0.6 else "no"
-    # Of eight or more values in random order, one row in 20,000 is sorted.
-    if len(first) >= 8 and is_ordered(values) and ordered < 0.1:
+    if len(first) >= _LONG_SCALE and is_ordered(values) and ordered < 0.1:
         return "yes" if len(first) >= 12 or _is_evenly_spaced(values) else "unclear"
     distinct = len(set(values)) == len(values) >= 3
     return (
         "unclear" if distinct and are_whole(first) and fractional > 0.95 and len(rows) > 2 else "no"
     )
+
+
+def joins_header(corner: str, row: Array, above: Array, below: Sequence[Array]) -> bool:
+    """Judge whether a row of numbers, labelled `corner`, is one of several that name the columns.
+
+    `above` has the numbers of the header's first row, and none if that row is text. Order alone
+    proves nothing, as columns are often sorted by the first row of data.
+    """
+    if len(row) < 3 or not below:
+        return False
+    headed, body = heads_labels(corner, []), np.concatenate(below)
+    if headed and (row % 1 == 0).all() and len(set(above)) < len(above):
+        return True  # Years above their months, as pandas writes levels of columns.
+    rare = len(row) >= _LONG_SCALE and np.mean(list(map(is_scale, below))) < 0.5
+    apart = len(above) > 0 and np.mean((row < body.min()) | (row > body.max())) > 0.5
+    return is_scale(row) and bool(_names_axis(corner) or (rare and (headed or apart)))
+
+
+def is_scale(values: Array) -> bool:
+    """Tell whether the values rise or fall throughout, but for some ties made by rounding."""
+    steps = values[1:][values[1:] != values[:-1]]
+    return 2 * len(steps) >= len(values) > 0 and is_ordered(np.append(values[0], steps))
 
 
 def _is_evenly_spaced(values: Array) -> bool:

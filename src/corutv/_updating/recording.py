@@ -10,7 +10,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from corutv._operators.thin import adjoint, double, squared_norm, thin_qr, times
+from corutv._operators.thin import (
+    adjoint,
+    double,
+    gaussian,
+    orthonormalize,
+    squared_norm,
+    thin_qr,
+    times,
+)
 from corutv._typing import Array
 from corutv._updating.columns import Columns, recentre
 from corutv._updating.running import Running, unit_for
@@ -18,6 +26,8 @@ from corutv._updating.stack import CANCELLATION, Stack
 from corutv._updating.summaries import Gram, Sketch, Triangle, sketch_width
 
 _HELD_ENTRIES = 1 << 22  # Short rows are kept whole up to 32 MB, which makes U exact as well.
+_POWER_STEPS = 4  # For each batch. They follow the leading vectors nearly as well as LAPACK would.
+_NUDGE = 0.01  # Power steps never find a new direction that is orthogonal to their start.
 
 
 class OnePass(NamedTuple):
@@ -54,7 +64,7 @@ class Recording:
     """A `Running`, and the parts that U is made from.
 
     Long rows are one part, the sketch itself. For short rows the summary is exact, and each batch
-    is sketched by itself, so that nothing more of it is lost to later ones.
+    is projected by itself, so that nothing more of it is lost to later ones.
     """
 
     def __init__(
@@ -65,6 +75,7 @@ class Recording:
         self._links: list[tuple[Array, Array]] = []
         self._parts: list[_Part] = []
         self._held: list[Stack] = []
+        self._leading: Array | None = None
         self._lost = 0.0
 
     @classmethod
@@ -94,20 +105,33 @@ class Recording:
             self._links.append((upper.copy(), lower.astype(self._dtype)))
             return
         self._held.append(batch)
-        length = batch.shape[1]
-        if self._width < rows.shape[1] and self.running.columns.count * length > _HELD_ENTRIES:
-            empty = Sketch(batch.head, self.running.summary.rank, self._width)
-            while self._held:
-                sketch, basis = empty.step(self._held.pop(0), self.running.view(), self._rng)
-                self._parts.append(_part(sketch, [(basis[:0].copy(), basis.astype(self._dtype))]))
-                self._lost += sketch.lost
+        entries = self.running.columns.count * rows.shape[1]
+        if self._width < rows.shape[1] and entries > _HELD_ENTRIES:
+            self._project_held(rows.shape[1])
+
+    def _project_held(self, length: int) -> None:
+        """Keep of each batch what the leading vectors of all rows so far make of it."""
+        summary, view = self.running.summary, self.running.view()
+        assert not isinstance(summary, Sketch)
+        noise = gaussian(self._rng, (length, self._width), summary.matrix.dtype)
+        if self._leading is None:
+            self._leading = summary.power_steps(noise, view, 3 * _POWER_STEPS)
+        else:
+            start = self._leading + _NUDGE / math.sqrt(length) * noise
+            self._leading = summary.power_steps(start, view, _POWER_STEPS)
+        while self._held:
+            batch = self._held.pop(0)
+            basis = orthonormalize(batch.mapped(view).times(self._leading))
+            rows, lost = batch.split(basis)
+            self._parts.append(_part(rows, [(basis[:0].copy(), basis.astype(self._dtype))]))
+            self._lost += lost
 
     def finish(self) -> OnePass:
         """The factors of all rows so far, of a rank no higher than their count."""
         running, view = self.running, self.running.view()
         parts, lost = self._parts + [_Part(batch, []) for batch in self._held], self._lost
         if isinstance(running.summary, Sketch):
-            parts, lost = [_part(running.summary, self._links)], running.summary.lost
+            parts, lost = [_part(running.summary.matrix, self._links)], running.summary.lost
         stacks = [part.rows.mapped(view) for part in parts]
         kept = sum(stack.energy() for stack in stacks)
         if lost and not view.is_identity:  # It was measured on other columns.
@@ -148,8 +172,8 @@ class Recording:
         return names.get(type(summary), f"a sketch of {self._width} rows")
 
 
-def _part(sketch: Sketch, links: list[tuple[Array, Array]]) -> _Part:
-    return _Part(Stack(sketch.matrix[:0], sketch.matrix), links)
+def _part(rows: Array, links: list[tuple[Array, Array]]) -> _Part:
+    return _Part(Stack(rows[:0], rows), links)
 
 
 def _orthonormal(tall: Array) -> tuple[Array, Array]:

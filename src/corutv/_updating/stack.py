@@ -101,6 +101,12 @@ class Stack:
             product += times(self.head.T, upper)
         return np.asarray(product.T)
 
+    def split(self, basis: Array) -> tuple[Array, float]:
+        """basisᴴ·M, and the squared norm of the rest of M."""
+        rows, energy = self.project(basis), self.energy()
+        lost = energy - squared_norm(rows)
+        return rows, lost if lost >= CANCELLATION * energy else self.distance(basis, rows)
+
     def column_gram(self) -> Array:
         """MᴴM."""
         gram = _gram(self.body)

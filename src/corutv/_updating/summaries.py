@@ -10,10 +10,18 @@ from typing import TypeAlias
 import numpy as np
 import scipy.linalg
 
-from corutv._operators.thin import adjoint, epsilon, inner, small_svd, squared_norm, thin_qr, times
+from corutv._operators.thin import (
+    adjoint,
+    epsilon,
+    inner,
+    orthonormalize,
+    small_svd,
+    thin_qr,
+    times,
+)
 from corutv._typing import Array
 from corutv._updating.leading import leading_basis, leading_eigh
-from corutv._updating.stack import CANCELLATION, Stack
+from corutv._updating.stack import Stack
 from corutv._updating.view import View
 
 # Up to this length of a row, a Gram matrix costs little even for batches of one row.
@@ -53,6 +61,13 @@ class Gram:
         squares, vectors = leading_eigh(view.gram(self.matrix), self.rank)
         return np.sqrt(squares.clip(0)), vectors
 
+    def power_steps(self, x: Array, view: View, count: int) -> Array:
+        """A basis turned from `x` towards the leading right singular vectors."""
+        gram = view.gram(self.matrix)
+        for _ in range(count):
+            x = orthonormalize(times(gram, x))
+        return x
+
 
 @dataclass(frozen=True)
 class Triangle:
@@ -78,6 +93,13 @@ class Triangle:
         """As `Gram.spectrum`."""
         return _right_svd(view(self.matrix), self.rank)
 
+    def power_steps(self, x: Array, view: View, count: int) -> Array:
+        """As `Gram.power_steps`."""
+        rows = view(self.matrix)
+        for _ in range(count):
+            x = orthonormalize(inner(rows, orthonormalize(times(rows, x))))
+        return x
+
 
 @dataclass(frozen=True)
 class Sketch:
@@ -100,10 +122,7 @@ class Sketch:
             basis = np.eye(len(matrix), dtype=matrix.dtype)
         else:
             basis = leading_basis(stack.mapped(view), self.width, self.rank, rng)
-            matrix, energy = stack.project(basis), stack.energy()
-            lost = energy - squared_norm(matrix)
-            if lost < CANCELLATION * energy:
-                lost = stack.distance(basis, matrix)
+            matrix, lost = stack.split(basis)
         return Sketch(matrix, self.rank, self.width, self.lost + lost), basis
 
     def spectrum(self, view: View) -> tuple[Array, Array]:

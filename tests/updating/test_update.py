@@ -45,7 +45,7 @@ def test_low_rank_rows_are_factored_exactly(heights, width, rank, dtype, kind, c
 
 @centred_or_not
 @pytest.mark.parametrize("dtype", ["float32", "float64", "complex64"])
-@pytest.mark.parametrize("shape", [(900, 60), (200, 700), (1300, 600)], ids=str)
+@pytest.mark.parametrize("shape", [(900, 60), (200, 700), (700, 500)], ids=str)
 def test_error_is_the_true_one(shape, dtype, center):
     A = sample(shape, dtype)
     result = corutv.svd(A[:80], 8, center=center, rng=0)

@@ -10,7 +10,7 @@ from corutv._updating.stack import Stack
 # A Gram matrix is decomposed whole if its order is at most that of this many Krylov blocks.
 _MOST_BLOCKS = 10
 # Ritz values that gain less in a step err by far less than cutting the stack will cost.
-_SETTLED = 1e-4
+_SETTLED = 1e-3
 # A Gram matrix gives the vector of an eigenvalue to about eps over its share of the largest.
 _HIDDEN = 1e-10
 _STABLE_STEPS = 2

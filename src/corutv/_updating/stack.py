@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from corutv._kernels.sparse import Sparse, sweep
 from corutv._operators.arrays import is_sparse
 from corutv._operators.thin import adjoint, inner, squared_norm, times
 from corutv._typing import Array
@@ -87,7 +88,7 @@ class Stack:
     def _body_times(self, x: Array) -> Array:
         if self.offset is None:
             return times(self.body, x)
-        return np.asarray(self.body @ x - self.offset @ x)
+        return np.asarray(_sparse_product(self.body, x) - self.offset @ x)
 
     def project(self, basis: Array) -> Array:
         """basisᴴ·M."""
@@ -95,7 +96,7 @@ class Stack:
         if self.offset is None:
             product = times(self.body.T, lower)
         else:
-            product = self.body.T @ lower
+            product = _sparse_product(self.body, lower, transposed=True)
             product -= np.outer(self.offset, lower.sum(axis=0))
         if len(upper):
             product += times(self.head.T, upper)
@@ -144,6 +145,13 @@ class Stack:
             total += squared_norm(slab - left[start : start + len(slab)] @ right)
             start += len(slab)
         return total
+
+
+def _sparse_product(matrix: Any, thin: Array, transposed: bool = False) -> Array:
+    """matrix·thin, or matrixᵀ·thin."""
+    if thin.dtype.kind == "c" or not (matrix.nnz and thin.size):
+        return np.asarray((matrix.T if transposed else matrix) @ thin)
+    return sweep(Sparse(matrix), thin, forward=not transposed, backward=transposed)
 
 
 def _slabs(matrix: Any) -> Iterator[Array]:

@@ -216,10 +216,12 @@ def _gram(A: Any, rank: int, center: bool) -> Iterator[Ladder]:
 
     # The whole can take minutes and cannot be interrupted, so ever larger parts are timed first.
     sides = [side for side in (int(n / 1.6**step) for step in range(20, 0, -1)) if side >= 1000]
+    # The product grows with the square of the side, and the eigenproblem with its cube.
+    shares = {side: (side / n) ** 1.5 for side in sides}
     for driver in ("evr", "evd", "NumPy's evd") if n < 1000 or 10 * rank > n else ("evr",):
         settings = [
-            Setting(f"{driver}, on {side} of {n}", partial(part, driver, side), UNLIMITED, side / n)
-            for side in sides
+            Setting(f"{driver}, on {side} of {n}", partial(part, driver, side), UNLIMITED, share)
+            for side, share in shares.items()
         ]
         # Squaring may cost float32 too many digits.
         settings += [

@@ -2,8 +2,11 @@
 
 import errno
 import functools
+import os
+import sys
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from typing import Any, TextIO
 
 import typer
 
@@ -26,10 +29,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             with stoppable():
                 command(**arguments)
         except Stopped as stop:
-            say("Stopped. Earlier results are untouched.")
+            _last_words("Stopped. Earlier results are untouched.")
             raise typer.Exit(_SIGNALLED + stop.number) from None
         except (ValueError, OSError, EOFError, ImportError, MemoryError) as error:
-            say(f"error: {_describe(error)}")
+            _last_words(f"error: {_describe(error)}")
             raise typer.Exit(_BAD_INPUT) from None
 
     return run
@@ -41,8 +44,21 @@ def misused(error: Any, bare: bool) -> int:
         error.show()
     else:
         command = error.ctx.command_path if error.ctx else "corutv"
-        say(f"error: {error.format_message().removesuffix('.')} (see `{command} --help`)")
+        _last_words(f"error: {error.format_message().removesuffix('.')} (see `{command} --help`)")
     return _BAD_INPUT
+
+
+def abandon(stream: TextIO) -> None:
+    """Drop what a failed stream still holds, or Python would try again at exit and return 120."""
+    with suppress(OSError), open(os.devnull, "wb") as sink:  # noqa: PTH123
+        os.dup2(sink.fileno(), stream.fileno())
+
+
+def _last_words(message: str) -> None:
+    try:
+        say(message)
+    except OSError:
+        abandon(sys.stderr)
 
 
 def _describe(error: Exception) -> str:

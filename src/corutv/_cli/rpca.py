@@ -9,6 +9,7 @@ import typer
 from corutv._cli import options, reading
 from corutv._cli.advice import without_library_advice
 from corutv._cli.run import Run
+from corutv._writing import create
 
 if TYPE_CHECKING:
     from corutv._cli.outliers import Outliers
@@ -123,7 +124,8 @@ def _write_parts(run: Run, matrix: "Matrix", result: "RPCA") -> None:
 
     for name, part in (("low_rank", result.low_rank), ("sparse", result.sparse)):
         if (labels := matrix.labels) is None:
-            np.save(run.path(f"{name}.npy"), part)
+            with create(run.path(f"{name}.npy")) as file:
+                np.save(file, part)
         else:
             header = labels.columns and [name for name, _ in labels.rows] + labels.columns
             write_csv(run.path(f"{name}.csv"), header, [cells for _, cells in labels.rows], part)

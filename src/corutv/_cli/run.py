@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from corutv._cli import console
+from corutv._cli.failures import abandon
 from corutv._cli.signals import uninterrupted
 from corutv._cli.staging import Staging
+from corutv._writing import create
 
 if TYPE_CHECKING:
     from corutv._cli.report import Html
@@ -115,17 +117,31 @@ class Run:
             from corutv._cli.report import page
 
             html = page(title, headline, sections(), self._notes, self._warnings)
-            self.path(_REPORT).write_text(html, encoding="utf-8", errors="replace")
+            with create(self.path(_REPORT)) as file:
+                file.write(html.encode(errors="replace"))
+        self._staging.flush()
         self._cleanup.enter_context(uninterrupted())
-        names = self._staging.publish()
-        self._staging.discard()
-        if self._as_json:
-            print(json.dumps(_strict({**summary, "seconds": round(self.seconds, 3)})))
-        elif not self._quiet:
-            console.say(headline, sys.stdout)
-            console.say(f"Wrote {', '.join(names)} to {self._staging.folder}", sys.stdout)
-            if advice:
-                console.say(advice, sys.stdout)
+        # What is printed is a result too: if it cannot be delivered, the files go back.
+        with self._staging.publish() as names:
+            if self._as_json:
+                _print([json.dumps(_strict({**summary, "seconds": round(self.seconds, 3)}))])
+            elif not self._quiet:
+                _print([headline, f"Wrote {', '.join(names)} to {self._staging.folder}", advice])
+
+
+def _print(lines: Sequence[str]) -> None:
+    if sys.stdout is None:
+        return
+    try:
+        for line in filter(None, lines):
+            console.say(line, sys.stdout)
+        sys.stdout.flush()
+    except OSError as error:
+        abandon(sys.stdout)
+        # A reader that has left, as `head` does, is no reason to lose the work.
+        if not isinstance(error, BrokenPipeError):
+            reason = f"cannot write to standard output ({error.strerror})"
+            raise OSError(f"{reason}; earlier results are untouched") from error
 
 
 def _is_report(path: Path) -> bool:

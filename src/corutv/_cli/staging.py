@@ -1,13 +1,21 @@
 """Results that appear whole or not at all."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 
 from corutv._cli.signals import uninterrupted
+from corutv._writing import flush_folder, seal
+
+# Flushes that wait together share one commit of the file system's journal.
+_FLUSHES_AT_ONCE = 8
+_FILES_FOR_A_FLUSHER = 32
 
 
 class Staging:
@@ -26,15 +34,14 @@ class Staging:
         self._inputs = list(inputs)
         self._force = force
         # Renaming is atomic only within a file system, so the work is done beside its destination.
-        home = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-        if not home.is_dir():
-            raise ValueError(f"{home} is not a folder: choose another with -o")
+        self._home = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not self._home.is_dir():
+            raise ValueError(f"{self._home} is not a folder: choose another with -o")
         self._earlier_results()
-        try:
-            self._hidden = Path(tempfile.mkdtemp(prefix=".corutv-unfinished-", dir=home))
-        except OSError as error:
-            raise OSError(error.errno, f"cannot write here: {error.strerror}", str(home)) from error
-        self._new = self._hidden / "new"
+        self._waste: list[Path] = []
+        # Only a trial for now: a process that is killed before its first result leaves nothing.
+        with uninterrupted():
+            self._make_hidden().rmdir()
 
     def path(self, name: str) -> Path:
         """Return where to write the result `name`, with its parent folders made."""
@@ -42,9 +49,18 @@ class Staging:
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
 
-    def publish(self) -> list[str]:
-        """Move the results into place, or on failure move everything back. Return their names."""
+    def flush(self) -> None:
+        """See every result onto the disk, with the permissions of the one that it replaces."""
+        files = [path for path in self._new.rglob("*") if path.is_file()]
+        earlier = [self.folder / path.relative_to(self._new) for path in files]
+        with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as pool:
+            list((pool.map if len(files) > _FILES_FOR_A_FLUSHER else map)(seal, files, earlier))
+
+    @contextmanager
+    def publish(self) -> Iterator[list[str]]:
+        """Move the results into place and yield their names. Any failure moves everything back."""
         names = sorted(path.name + "/" * path.is_dir() for path in self._new.iterdir())
+        missing = [path for path in self.folder.parents if not os.path.lexists(path)]
         moved: list[tuple[Path, Path]] = []
 
         def move(source: Path, target: Path) -> None:
@@ -54,19 +70,39 @@ class Staging:
         try:
             # Looked for again, since another run may have finished in the meantime.
             for index, path in enumerate(self._earlier_results()):
-                move(path, self._hidden / f"earlier-{index}-{path.name[-100:]}")
+                move(path, self._new.with_name(f"earlier-{index}-{path.name[-100:]}"))
             self.folder.parent.mkdir(parents=True, exist_ok=True)
             for source, target in _merge(self._new, self.folder):
                 move(source, target)
+            for parent in {target.parent for _, target in moved} - {self._new.parent}:
+                flush_folder(parent)
+            yield names
         except BaseException:
             self._undo(moved)
+            for path in missing:
+                with suppress(OSError):
+                    path.rmdir()
             raise
-        return names
 
     def discard(self) -> None:
         """Remove what is left: unfinished work, or the results that were replaced."""
         with uninterrupted():
-            shutil.rmtree(self._hidden, ignore_errors=True)
+            for path in self._waste:
+                shutil.rmtree(path, ignore_errors=True)
+
+    @cached_property
+    def _new(self) -> Path:
+        return self._make_hidden() / "new"
+
+    def _make_hidden(self) -> Path:
+        hidden = self._home / f".corutv-unfinished-{secrets.token_hex(8)}"
+        self._waste = [hidden]  # First, since a signal may strike between the two.
+        try:
+            hidden.mkdir(0o700)
+        except OSError as error:
+            reason = f"cannot write here: {error.strerror}"
+            raise OSError(error.errno, reason, str(self._home)) from error
+        return hidden
 
     def _undo(self, moved: list[tuple[Path, Path]]) -> None:
         try:
@@ -74,9 +110,9 @@ class Staging:
                 target.rename(source)
         except OSError as error:
             # The hidden folder now holds the only copy of earlier results: `discard` must miss it.
-            kept, self._hidden = self._hidden, self._new
+            self._waste = [self._new]
             raise OSError(
-                f"{self.folder} is not writable; earlier results are in {kept}"
+                f"{self.folder} is not writable; earlier results are in {self._new.parent}"
             ) from error
 
     def _earlier_results(self) -> list[Path]:

@@ -5,7 +5,6 @@ the result. A field that is None is left out.
 """
 
 import os
-import secrets
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -15,6 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from corutv._operators.namespaces import to_numpy
+from corutv._writing import replacing
 
 FORMAT_VERSION = 1
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -25,16 +25,8 @@ def write_archive(path: PathLike, kind: str, fields: Mapping[str, Any]) -> None:
     arrays: dict[str, Any] = {
         name: to_numpy(value) for name, value in fields.items() if value is not None
     }
-    target = Path(path)
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot save {target}: there is no folder {target.parent}")
-    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        with partial.open("xb") as file:
-            np.savez(file, format_version=FORMAT_VERSION, kind=kind, **arrays)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(Path(path)) as file:
+        np.savez(file, format_version=FORMAT_VERSION, kind=kind, **arrays)
 
 
 def read_archive(path: PathLike) -> tuple[str, dict[str, Any]]:

@@ -32,6 +32,18 @@ def test_a_formula_after_a_semicolon_stays_text(tmp_path):
     assert written_label(tmp_path / "a.csv", "a;=1+1") == "a;'=1+1"
 
 
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+@pytest.mark.parametrize("gap", ["\n", "\r", "\r\n", ";", "\t", ';"', "\n ", ";;"])
+@pytest.mark.parametrize("formula", ["=1+1;", "-1+A1\t", "+A1", "@A1", "＝1"])
+def test_no_list_separator_frees_a_formula(tmp_path, delimiter, gap, formula):
+    label = f"b{gap}{formula}"
+    write_csv(path := tmp_path / "a.csv", ["a", label], [["x"], [label]], np.ones((1, 1)))
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        cells = [cell for row in csv.reader(file, delimiter=delimiter) for cell in row]
+    assert not [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@＝"))]
+    assert written_label(path, label).replace("'", "") == label
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_numbers_round_trip(read, tmp_path, dtype):
     values = np.random.default_rng(0).lognormal(0, 10, (40_000, 2)).astype(dtype)

@@ -1,6 +1,5 @@
 """Each command run as a user would run it, and its result held against the truth."""
 
-import csv
 import io
 import json
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from corutv._cli import report
 from corutv._cli.demo import scenes
 from corutv._cli.demo.stops import Stop
 from corutv._cli.run import Run
+from corutv._files.matrices import write_csv
 from corutv._files.pictures.encoder import VideoWriter
 from corutv._files.pictures.folders import pictures_in, read_stack
 from corutv._files.pictures.images import read_image, write_image
@@ -151,11 +151,9 @@ _SCENES = {
 
 
 def _write_weather(path: Path, values: Array) -> None:
-    with path.open("w", newline="") as file:
-        table = csv.writer(file)
-        table.writerow(["day", *(f"station {j + 1}" for j in range(values.shape[1]))])
-        for day, row in enumerate(values.round(2).tolist()):
-            table.writerow([np.datetime64("2025-01-01") + day, *row])
+    header = ["day", *(f"station {j + 1}" for j in range(values.shape[1]))]
+    days = np.datetime64("2025-01-01") + np.arange(len(values))
+    write_csv(path, header, [days.astype(str).tolist()], values.round(2))
 
 
 def _read_table(path: Path) -> Array:

@@ -33,8 +33,8 @@ def read(path: Path, kind: str, alpha: bool) -> Array:
     return frame.to_ndarray(format="rgba64le" if alpha else "rgb48le")
 
 
-def write(path: Path, kind: str, pixels: Array) -> None:
-    """Write uint16 RGB pixels."""
+def encode(kind: str, pixels: Array) -> bytes:
+    """Return the file for uint16 RGB pixels."""
     import av
 
     codec, layout = _CODECS[kind]
@@ -43,4 +43,4 @@ def write(path: Path, kind: str, pixels: Array) -> None:
     encoder.height, encoder.width = pixels.shape[:2]
     encoder.pix_fmt = layout
     frame = av.VideoFrame.from_ndarray(pixels, format=layout)
-    path.write_bytes(b"".join(map(bytes, encoder.encode(frame) + encoder.encode(None))))
+    return b"".join(map(bytes, encoder.encode(frame) + encoder.encode(None)))

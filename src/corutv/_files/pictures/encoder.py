@@ -1,6 +1,6 @@
 """Video files out, through PyAV."""
 
-from contextlib import suppress
+from contextlib import ExitStack, nullcontext, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Self
@@ -11,6 +11,7 @@ from av.video.reformatter import VideoReformatter
 
 from corutv._files.pictures.pixels import in_colour
 from corutv._typing import Array
+from corutv._writing import create
 
 _X264 = {"preset": "ultrafast", "qp": "18"}
 _MPEG4 = {"qmin": "2", "qmax": "3"}
@@ -24,7 +25,8 @@ class VideoWriter:
     """
 
     def __init__(self, path: Path, rate: Fraction, pixel_aspect: Fraction | None = None) -> None:
-        self._container = av.open(f"file:{path}", "w", format="mp4")
+        self._file = ExitStack()
+        self._container = av.open(self._file.enter_context(create(path)), "w", format="mp4")
         rate = rate.limit_denominator(1001)
         # Some builds of FFmpeg leave out x264 for its licence.
         self._stream = (
@@ -64,11 +66,10 @@ class VideoWriter:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        try:
-            if failure is None and self._count:
-                self._container.mux(self._stream.encode(None))
-                self._container.close()
-        finally:
-            # A second failure, on a file that will be thrown away, must not hide the first.
-            with suppress(av.FFmpegError):
+        # A second failure, on a file that will be thrown away, must not hide the first.
+        with suppress(av.FFmpegError, OSError) if failure else nullcontext(), self._file:
+            try:
+                if failure is None and self._count:
+                    self._container.mux(self._stream.encode(None))
+            finally:
                 self._container.close()

@@ -1,5 +1,6 @@
 """Single images, through Pillow."""
 
+import io
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from corutv._files.pictures import deep_colour
 from corutv._files.pictures.checks import MOST_IMAGE_PIXELS, Note, check_file, check_size
 from corutv._files.pictures.pixels import in_full_range, on_white, to_bytes, turned, white_level
 from corutv._typing import Array
+from corutv._writing import create
 
 _SUFFIXES_OF = {
     "PNG": ".png .apng",
@@ -116,9 +118,12 @@ def write_image(path: Path, pixels: Array) -> None:
     if pixels.dtype == np.uint16 and kind not in _HOLD_16_BITS:
         pixels = to_bytes(pixels, 2**16 - 1)
     if pixels.dtype == np.uint16 and pixels.ndim == 3:
-        deep_colour.write(path, kind, pixels)
+        encoded = deep_colour.encode(kind, pixels)
     else:
-        Image.fromarray(pixels).save(path, kind, **_BEST_QUALITY.get(kind, {}))
+        Image.fromarray(pixels).save(buffer := io.BytesIO(), kind, **_BEST_QUALITY.get(kind, {}))
+        encoded = buffer.getvalue()
+    with create(path) as file:
+        file.write(encoded)
 
 
 def _pixels(image: Image.Image, white: int | None) -> Array:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from corutv._typing import Array
+from corutv._writing import create
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 
@@ -22,7 +23,8 @@ def write_mask(path: Path, mask: Array) -> None:
     np.multiply(mask, np.uint8(255), out=rows[:, 1:])
     header = _chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 0, 0, 0, 0))
     pixels = _chunk(b"IDAT", zlib.compress(rows.data, level=1))
-    path.write_bytes(_SIGNATURE + header + pixels + _chunk(b"IEND", b""))
+    with create(path) as file:
+        file.write(_SIGNATURE + header + pixels + _chunk(b"IEND", b""))
 
 
 def _chunk(kind: bytes, body: bytes) -> bytes:

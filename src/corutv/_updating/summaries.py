@@ -25,9 +25,11 @@ from corutv._updating.stack import Stack
 from corutv._updating.view import View
 
 # Up to this length of a row, a Gram matrix costs little even for batches of one row.
-_ALWAYS_SHORT = 1024
+_ALWAYS_SHORT = 256
 # Beyond this one it takes over 32 MB, and over a second to decompose.
 _EVER_SHORT = 2048
+# Between the two, batches need a row for this many columns, to pay for handling n² numbers.
+_COLUMNS_PER_ROW = 8
 _LEAST_SPARE = 40
 # A Gram matrix is kept while its rounding is below this share of the last wanted eigenvalue.
 _GRAM_ERROR = 1e-8
@@ -141,8 +143,7 @@ def sketch_width(rank: int, oversample: int | None = None) -> int:
 def are_short(shape: tuple[int, int], width: int) -> bool:
     """Whether rows that come in batches of this shape are better summarised without loss."""
     height, length = shape
-    # A batch must do enough arithmetic to pay for reading and writing the n² numbers.
-    return length <= max(_ALWAYS_SHORT, min(_EVER_SHORT, 32 * height), width)
+    return length <= max(_ALWAYS_SHORT, min(_EVER_SHORT, _COLUMNS_PER_ROW * height), width)
 
 
 def _largest(energies: Array, rank: int) -> Array:

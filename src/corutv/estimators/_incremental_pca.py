@@ -64,8 +64,9 @@ class IncrementalPCA(decomposition.IncrementalPCA):
     """scikit-learn's `IncrementalPCA`, in memory that does not grow with the rows.
 
     Batches may be dense or sparse, and of any size, the first included. A batch that is refused
-    leaves the estimator as it was. With up to 1024 features (2048 if the first batch has 64 rows)
-    the result is that of `PCA` on all rows. With more, spare components are followed.
+    leaves the estimator as it was. The result is that of `PCA` on all rows for up to 256 features,
+    or up to 2048 if the first batch has a row for every eight. Otherwise it is approximate, and
+    spare components are followed to keep it close.
 
     The attributes are those of `sklearn.decomposition.IncrementalPCA`. The components and their
     variances are computed when first read after a batch. `noise_variance_` is that of `PCA`.

@@ -20,8 +20,8 @@ from corutv._typing import Array
 _FINALISTS = 3
 _DEFAULT = "scikit-learn's default"
 _OURS = {
-    "svd": lambda A, rank, center: corutv.svd(A, rank, center=center).s,
-    "utv": lambda A, rank, center: scipy.linalg.svdvals(corutv.utv(A, rank, center=center).T),
+    "svd": lambda A, **options: corutv.svd(A, **options).s,
+    "utv": lambda A, **options: scipy.linalg.svdvals(corutv.utv(A, **options).T),
 }
 
 
@@ -30,6 +30,11 @@ class Problem(NamedTuple):
     truth: Array  # As many singular values as are wanted.
     center: bool = False
     credit: str = ""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        # The start is fixed, as the peers' are, so that the least time is not the luckiest.
+        return {"rank": len(self.truth), "center": self.center, "rng": 0}
 
 
 def case(
@@ -42,8 +47,8 @@ def case(
         findings(A, truth, center, peers)
 
     def job() -> Job:
-        A, truth, center, _ = make()
-        return Job("svd", A, {"rank": len(truth), "center": center})
+        problem = make()
+        return Job("svd", problem.A, problem.options)
 
     return Case(name, lambda: race(make(), peers=peers, **terms), prepare, job)
 
@@ -74,7 +79,7 @@ def race(
     close = min(2 * fastest, 1.15 * fastest + 0.05)
     finalists = [e for e in accurate[:_FINALISTS] if e[1].seconds < close]
 
-    calls = {method: functools.partial(_OURS[method], A, rank, center) for method in methods}
+    calls = {method: functools.partial(_OURS[method], A, **problem.options) for method in methods}
     if default_target is not None and installed("sklearn"):
         calls[_DEFAULT] = functools.partial(scikit_learn_default, A, rank)
     untuned = {
@@ -82,7 +87,7 @@ def race(
         for name, call in calls.items()
     }
     # These calls also warm up, and let an error of ours through.
-    results = {method: getattr(corutv, method)(A, rank, center=center) for method in methods}
+    results = {method: getattr(corutv, method)(A, **problem.options) for method in methods}
     _repeat([*untuned.values(), *(trial for _, trial in finalists)], truth)
 
     name, best = min(finalists, key=lambda entry: entry[1].seconds)

@@ -10,16 +10,18 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is found)
 from threadpoolctl import threadpool_info
 
 from corutv._kernels import thread_count
+from corutv._kernels.library import build
 
-_PACKAGES = ("corutv", "numpy", "scipy", "numba")
+_PACKAGES = ("corutv", "numpy", "scipy")
 
 
 def describe(*packages: str) -> str:
-    """One line: processor, cores, BLAS and its kernel, and versions, those of `packages` too."""
+    """One line: processor, the core's build, BLAS, and versions, those of `packages` too."""
     threads = thread_count()
     limit = "" if threads == os.cpu_count() else f" ({threads} in use)"
     software = ", ".join([f"Python {platform.python_version()}", *versions(*_PACKAGES, *packages)])
-    return f"{_processor()}, {os.cpu_count()} cores{limit}; {_blas()}; {software}"
+    hardware = f"{_processor()}, {os.cpu_count()} cores{limit}"
+    return f"{hardware}; corutv's {build().name} build; {_blas()}; {software}"
 
 
 def _processor() -> str:

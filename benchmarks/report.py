@@ -60,7 +60,7 @@ def markdown(record: Record, *, peers: bool) -> str:
         skipped = [f"{name} ({c['skipped']})" for name, c in cases.items() if "skipped" in c]
         skipped += [f"{e['Peer']} (not installed)" for e in entries if "Time" not in e]
         parts += [
-            _sentence("Slower than the best peer", losses),
+            _sentence("Slower than the peer", losses),
             table(entries) if peers else "",
             _sentence("Skipped", skipped),
             _sentence("Data", (case.get("credit", "") for case in cases.values())),
@@ -124,7 +124,7 @@ def plot(folder: Path, record: Record) -> None:
     figures.spines[:].set_visible(False)
     axes.set_axisbelow(True)
     axes.grid(axis="y", color="0.92")
-    axes.set_xlabel("Speed-up over the best peer")
+    axes.set_xlabel("Speed-up over the best peer (estimators: over scikit-learn)")
     axes.axvline(1, color="black", linewidth=0.8)
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(folder / "ratios.png", dpi=110)

@@ -29,7 +29,7 @@ class Fit(NamedTuple):
 
 
 def cases(quick: bool) -> Iterator[Case]:
-    fashion, credit = DATASETS["fashion_mnist"], "digits: Alpaydin and Kaynak 1998"
+    fashion, credit = DATASETS["fashion_mnist"], "digits: Alpaydin 1998"
     fits = [Fit(d.name, d.load, d.rank, d.center, d.source) for d in chosen(quick)]
     fits += [Fit("digits", _digits, components, credit=credit) for components in (10, None)]
     if not quick:

@@ -35,7 +35,7 @@ def cases(quick: bool) -> Iterator[Case]:
         "escalator" + ", thinned" * quick,
         partial(_escalator, step),
         lambda: _yardstick(_frames(step)),
-        lambda: Job("rpca", _frames(step), {}),
+        lambda: Job("rpca", _frames(step), {"rng": 0}),
     )
     # Each takes a minute or two, so each is a case of its own. Our side is the same in both.
     n, rank = (200, 5) if quick else (2000, 20)
@@ -51,7 +51,7 @@ def _made(
         M, L = make()
         return race(M, rank, _recovery(L, allowed), targets)
 
-    return Case(name, run, job=lambda: Job("rpca", make()[0], {}))
+    return Case(name, run, job=lambda: Job("rpca", make()[0], {"rng": 0}))
 
 
 def _recovery(L: Array, allowed: float) -> Measure:

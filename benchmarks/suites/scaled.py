@@ -19,7 +19,7 @@ def cases(quick: bool) -> Iterator[Case]:
 def _run(dataset: Dataset) -> Outcome:
     if "scale" not in inspect.signature(corutv.svd).parameters:
         raise Skipped("this version of svd cannot scale")
-    svd = partial(corutv.svd, dataset.load(), dataset.rank, center=dataset.center)
+    svd = partial(corutv.svd, dataset.load(), dataset.rank, center=dataset.center, rng=0)
     courses = {}
 
     def turn(scale: bool) -> float:

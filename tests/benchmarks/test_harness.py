@@ -68,7 +68,7 @@ def test_our_own_error_fails_a_target_and_an_absent_peer_is_named(monkeypatch):
     A, s = matrices.with_spectrum((60, 40))
     exact = Peer("exact", "scipy", lambda *_: iter([Ladder([Setting("", lambda: s[:3])])]))
     absent = exact._replace(name="absent", module="no_such_package")
-    monkeypatch.setitem(lowrank_race._OURS, "svd", lambda A, rank, center: 0.998 * s[:rank])
+    monkeypatch.setitem(lowrank_race._OURS, "svd", lambda A, rank, **_: 0.998 * s[:rank])
     outcome = lowrank_race.race(lowrank_race.Problem(A, s[:3]), target=1e-9, peers=[exact, absent])
     assert outcome.rows[0].met is False
     assert outcome.peers[1] == {"Peer": "absent", "Setting": "skipped: not installed"}
@@ -98,7 +98,7 @@ def test_pieces_add_up_to_one_report(monkeypatch, tmp_path, capsys):
     assert "Missed in toy, 1×1: 3×\n" in capsys.readouterr().err
     tables = (tmp_path / "results.md").read_text(encoding="utf-8")
     assert "Geometric mean of 2 speed-ups: 1.41×." in tables
-    assert "Slower than the best peer: 1×1 (0.50×)." in tables
+    assert "Slower than the peer: 1×1 (0.50×)." in tables
     assert "3×" not in tables
     assert (tmp_path / "ratios.png").stat().st_size
 

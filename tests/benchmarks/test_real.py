@@ -118,7 +118,7 @@ def test_versus_runs_the_other_checkouts_source(tmp_path, capsys):
     package.mkdir(parents=True)
     (package / "__init__.py").write_text(
         "import types, numpy\n"
-        "def svd(A, rank, center):\n"
+        "def svd(A, rank, **_):\n"
         "    return types.SimpleNamespace(s=numpy.linalg.svdvals(A)[:rank], passes=777)\n"
     )
     (tmp_path / "benchmarks").mkdir()

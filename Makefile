@@ -2,13 +2,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
+# The compiler is installed once, in .venv, and its cache makes later builds quick.
+EDITABLE := $(INSTALL) --no-build-isolation --editable
+export ZIG_GLOBAL_CACHE_DIR ?= $(CURDIR)/build/zig
+export ZIG_LOCAL_CACHE_DIR ?= $(ZIG_GLOBAL_CACHE_DIR)
 
-.PHONY: demo test lint paper bench docs test-lowest test-install clean
+.PHONY: core current-core demo test lint paper bench docs test-lowest test-install clean
 
-demo: .venv/base
+demo: current-core
 	$(BIN)/corutv demo -o out/demo --force
 
-test: lint
+core: .venv/base
+	$(BIN)/python core/build.py $(ARGS)
+
+# The loader knows when the binary is missing or stale.
+current-core: .venv/base
+	@$(BIN)/python -c 'from corutv._kernels import library; library.builds()' 2>/dev/null \
+		|| $(BIN)/python core/build.py
+
+test: lint current-core
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: .venv/test
@@ -18,11 +30,11 @@ lint: .venv/test
 	$(BIN)/lint-imports
 	$(BIN)/mkdocs build --strict --quiet
 
-paper: .venv/plots
+paper: .venv/plots current-core
 	$(BIN)/python -m experiments $(ARGS)
 
 # These two variables make OpenBLAS pick a slower kernel, which would handicap the peers.
-bench: .venv/bench
+bench: .venv/bench current-core
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks $(ARGS)
 
 docs: .venv/test
@@ -31,7 +43,7 @@ docs: .venv/test
 # Our own dependencies are held at their declared floors; test tools take the newest that fits.
 # The estimator checks of scikit-learn 1.6 do not import without the variable.
 CONFORMANCE := tests/estimators/test_conformance.py
-test-lowest: build/lowest/ready
+test-lowest: build/lowest/ready current-core
 	SCIPY_ARRAY_API=1 build/lowest/bin/python -m pytest $(CONFORMANCE)
 	build/lowest/bin/python -m pytest -n 2 --dist loadfile --ignore $(CONFORMANCE) $(ARGS)
 
@@ -44,7 +56,8 @@ clean:
 .venv/base: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(INSTALL) 'pip>=25.1'
-	$(INSTALL) --editable .
+	$(INSTALL) --group build
+	$(EDITABLE) .
 	touch $@
 
 .venv/plots: .venv/base
@@ -52,12 +65,12 @@ clean:
 	touch $@
 
 .venv/test: .venv/base
-	$(INSTALL) --editable '.[all]' --group test
+	$(EDITABLE) '.[all]' --group test
 	touch $@
 
 # PyTorch and PRIMME join the race if they are installed; one is huge and the other needs a compiler.
 .venv/bench: .venv/base
-	$(INSTALL) --editable '.[all]' --group bench
+	$(EDITABLE) '.[all]' --group bench
 	touch $@
 
 # pyrpca, a peer in the tests, asks for a newer NumPy and SciPy than it needs: hence --no-deps.

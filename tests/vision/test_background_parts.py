@@ -1,34 +1,15 @@
-"""The compiled image operations against SciPy's, and registration against known motions."""
+"""Regions against SciPy's, and registration against known motions."""
 
 import numpy as np
 import pytest
 from scipy import ndimage
 from vision import scenes
 
-from corutv.vision._background._filters import blur, dilate, shrink
+from corutv._kernels.vision_filters import warp
 from corutv.vision._background._regions import Regions
 from corutv.vision._background._shake import Tracker
-from corutv.vision._background._warp import warp
 
 SHAPES = [(1, 1, 1), (2, 1, 9), (2, 9, 1), (3, 37, 50)]
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("radius", [1, 4])
-def test_blur_and_dilate(shape, radius):
-    values = np.random.default_rng(0).random(shape)
-    size = (1, 2 * radius + 1, 2 * radius + 1)
-    expected = ndimage.uniform_filter(values, size, mode="nearest")
-    np.testing.assert_allclose(blur(values, radius), expected, rtol=1e-5)
-    mask = values > 0.97
-    np.testing.assert_array_equal(dilate(mask, radius), ndimage.maximum_filter(mask, size))
-
-
-@pytest.mark.parametrize("factor", [2, 3])
-def test_shrink_repeats_the_edge(factor):
-    values = np.random.default_rng(0).random((11, 17))
-    blocks = np.pad(values, (0, 1), mode="edge").reshape(12 // factor, factor, -1, factor)
-    np.testing.assert_allclose(shrink(values, factor), blocks.mean(axis=(1, 3)), rtol=1e-5)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -44,7 +44,7 @@ def split_clip(source: Path, run: Run, fps: float | None, seed: int) -> Digest:
 
         digest = Digest(float(rate))
         step = stack.enter_context(run.step("Separating", clip.length))
-        # Imported last, so that frames are decoded while SciPy and Numba load.
+        # Imported last, so that frames are decoded while SciPy loads.
         from corutv.vision._background import stream_background
 
         for window in stream_background(frames, rng=seed):

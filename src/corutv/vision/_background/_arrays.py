@@ -44,7 +44,7 @@ def subtract_background(frames: Any, *, rng: Seed = None) -> BackgroundSubtracti
     >>> bool(result.masks[5, 25, 20]), int(result.background[5, 25, 20])
     (True, 90)
     """
-    from corutv.vision._background._engine import split_clip  # Imports Numba.
+    from corutv.vision._background._engine import split_clip
 
     clip, generator = _check_clip(frames), check_rng(rng)
     black, span = _levels(clip)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from corutv._kernels import compiled
+from corutv._kernels.vision_regions import label_runs, sum_runs
 from corutv._typing import Array
 
 
@@ -16,8 +16,7 @@ class Regions:
         padded = np.zeros(mask.size // width // height * (height + 1) * (width + 1) + 1, bool)
         padded[1:].reshape(*mask.shape[:-2], height + 1, width + 1)[..., :-1, :-1] = mask
         edges = np.flatnonzero(padded[1:] != padded[:-1])
-        self._labels = np.arange(len(edges) // 2)
-        self.count = _label_runs(edges, width + 1, self._labels)
+        self._labels, self.count = label_runs(edges, width + 1)
         rows, self._x = np.divmod(edges, width + 1)
         planes, self._y = np.divmod(rows, height + 1)
         self._edges = (rows - planes) * width + self._x
@@ -25,11 +24,9 @@ class Regions:
 
     def means(self, values: Array, where: Array | None = None) -> Array:
         """Return each region's mean of a picture's values, where a mask is true; 0 if nowhere."""
-        means, counts = np.zeros((2, self.count))
-        flat = np.require(values, np.float32, ["C", "W"]).ravel()
-        counted = (self._mask if where is None else where).ravel().view(np.uint8)
-        _sum_runs(self._edges, self._labels, flat, counted, means, counts)
-        return means / np.maximum(counts, 1)
+        sums = sum_runs(self._edges, values, self._mask if where is None else where)
+        totals, counts = (np.bincount(self._labels, row, self.count) for row in sums)
+        return totals / np.maximum(counts, 1)
 
     def on_border(self) -> Array:
         """Return whether each region touches the border of the picture."""
@@ -43,43 +40,3 @@ class Regions:
         values[1::2] = chosen[self._labels]
         bounds = np.concatenate([[0], self._edges, [self._mask.size]])
         return values.repeat(bounds[1:] - bounds[:-1]).reshape(self._mask.shape)
-
-
-@compiled
-def _label_runs(edges: Array, stride: int, parents: Array) -> int:
-    """Join runs that overlap in neighbouring rows, then replace `parents` by region numbers."""
-    first = 0
-    for run in range(len(parents)):
-        while edges[2 * first + 1] <= edges[2 * run] - stride:
-            first += 1
-        above = first
-        while edges[2 * above] < edges[2 * run + 1] - stride:
-            one, other = run, above
-            while parents[one] != one:
-                one = parents[one]
-            while parents[other] != other:
-                other = parents[other]
-            root = min(one, other)
-            parents[one] = parents[other] = parents[run] = parents[above] = root
-            above += 1
-    count = 0
-    for run in range(len(parents)):  # A parent precedes its children, so it is numbered already.
-        if parents[run] == run:
-            parents[run] = count
-            count += 1
-        else:
-            parents[run] = parents[parents[run]]
-    return count
-
-
-@compiled
-def _sum_runs(
-    edges: Array, labels: Array, values: Array, counted: Array, totals: Array, counts: Array
-) -> None:
-    for run in range(len(labels)):
-        total = count = np.float32(0)
-        for i in range(np.uint64(edges[2 * run]), np.uint64(edges[2 * run + 1])):
-            total += values[i] * np.float32(counted[i])
-            count += np.float32(counted[i])
-        totals[labels[run]] += total
-        counts[labels[run]] += count

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from corutv._kernels import run_parallel
+from corutv._kernels.vision_filters import warp
 from corutv._typing import Array
 from corutv.vision._background._filters import dilate, shrink
 from corutv.vision._background._pixels import to_planes, write_planes
 from corutv.vision._background._scene import Scene, Split
 from corutv.vision._background._view import Views
-from corutv.vision._background._warp import warp
 
 _WORKING_PIXELS = 140_000
 _DETAIL_MEMORY = 8  # frames

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from corutv._kernels import compiled
+from corutv._kernels.vision_filters import sample
 from corutv._typing import Array
 from corutv.vision._background._filters import blur, quantile, shrink
 
@@ -94,10 +94,9 @@ class _Level:
 
     def mismatch(self, images: Array, motions: Array) -> Array:
         """Return how each image differs from the landmarks where its motion takes them."""
-        found = np.empty((len(images), len(self.values)))
-        poses = motions / [self.step, self.step, 1, 1] + [*self._centre, 1, 0]
-        _sample(images, self._points, poses, found)
-        return found - self.values
+        x, y, zoom, turn = (motions / [self.step, self.step, 1, 1] + [*self._centre, 1, 0]).T
+        maps = np.array([[zoom, -turn, x], [turn, zoom, y]]).transpose(2, 0, 1)
+        return sample(images, maps, self._points) - self.values
 
     def correction(self, images: Array, motions: Array) -> Array:
         """Return one Gauss–Newton step, with Geman–McClure weights to ignore the foreground."""
@@ -132,18 +131,3 @@ def _steepest_by_cell(slope: Array) -> tuple[Array, Array]:
     x = (2 + cell * np.arange(columns) + best % cell).ravel()
     steep = slope[y, x] >= quantile(slope[y, x], 0.3)
     return y[steep], x[steep]
-
-
-@compiled
-def _sample(images: Array, points: Array, poses: Array, found: Array) -> None:
-    count, height, width = images.shape
-    for t in range(count):
-        image, zoom, turn = images[t], poses[t, 2], poses[t, 3]
-        for i in range(len(points)):
-            u, v = points[i, 0], points[i, 1]
-            x = min(max(0.0, poses[t, 0] + zoom * u - turn * v), width - 1.001)
-            y = min(max(0.0, poses[t, 1] + zoom * v + turn * u), height - 1.001)
-            x0, y0 = int(x), int(y)
-            upper = image[y0, x0] + (x - x0) * (image[y0, x0 + 1] - image[y0, x0])
-            lower = image[y0 + 1, x0] + (x - x0) * (image[y0 + 1, x0 + 1] - image[y0 + 1, x0])
-            found[t, i] = upper + (y - y0) * (lower - upper)

@@ -14,7 +14,7 @@ def stream_background(frames: Iterable[Array], *, rng: Seed = None) -> Iterator[
 
     Frames are (height, width) or (height, width, 3). Memory does not grow with their number.
     """
-    from corutv.vision._background._engine import split_clip  # Imports Numba.
+    from corutv.vision._background._engine import split_clip
 
     return split_clip(_checked(frames), 1 / 255, check_rng(rng))
 

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from corutv._kernels import compiled
+from corutv._kernels.vision_model import compose
 from corutv._typing import Array
 from corutv.vision._background._filters import quantile
 
 GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly and cannot lock on to a pattern.
 _PROBES = 1000
 _REWEIGHTINGS = 3
-_STRETCH = 1024  # pixels at a time, so that the modes stay in cache from frame to frame
 _SATURATED = 0.97
 _VISIBLE = 0.35  # the least share of a frame that must show the scene
 
@@ -33,15 +32,15 @@ class Subspace:
     """
 
     def __init__(self, plate: Array, modes: Array, spreads: Array, noise: Array) -> None:
-        self._plate = plate.reshape(len(plate), -1)
-        self._modes = np.ascontiguousarray(modes, np.float32).reshape(-1, *self._plate.shape)
-        channels, pixels = self._plate.shape
+        channels, pixels = len(plate), plate[0].size
+        self._plate, self._modes = plate, modes.astype(np.float32).reshape(-1, *plate.shape)
         # A dozen coefficients need only a sample of the pixels.
         self._probes = np.unique((np.arange(_PROBES) * GOLDEN % 1 * pixels).astype(int))
         self._noise = noise.ravel()[self._probes]
-        self._base = base = self._plate[:, self._probes]
+        self._base = base = plate.reshape(channels, pixels)[:, self._probes]
         gains = np.eye(channels, dtype=np.float32)[:, :, None] * base
-        terms = [*gains, np.ones_like(base), base * (1 - base), *self._modes[..., self._probes]]
+        varying = self._modes.reshape(-1, channels, pixels)[..., self._probes]
+        terms = [*gains, np.ones_like(base), base * (1 - base), *varying]
         self._design = np.ascontiguousarray(np.array(terms) / self._noise)
         # In double precision, since a mode may be nearly parallel to a gain.
         exact = self._design.astype(float)
@@ -51,8 +50,8 @@ class Subspace:
 
     def fit(self, planes: Array) -> tuple[Array, Array]:
         """Return the backgrounds of a stack of frames, and their brightness over the plate's."""
-        count, (channels, pixels) = len(planes), self._plate.shape
-        values = planes.reshape(count, channels, pixels).take(self._probes, axis=2)
+        count, channels = planes.shape[:2]
+        values = planes.reshape(count, channels, -1).take(self._probes, axis=2)
         target = (values - self._base) / self._noise
         design = self._design.reshape(len(self._design), -1)
         squares = self._misfit_after_gain(values)
@@ -67,10 +66,8 @@ class Subspace:
             change = (coefficients @ design).reshape(target.shape)
             predicted = np.minimum(change, (1 - self._base) / self._noise)
             squares = np.square(target - predicted).mean(axis=1)
-        backgrounds = np.empty((count, channels, pixels), np.float32)
-        _compose(self._plate, self._modes, coefficients, backgrounds)
         gains = 1 + (change @ self._noise).sum(axis=1) / (self._base + self._noise).sum()
-        return backgrounds.reshape(planes.shape), gains
+        return compose(self._plate, self._modes, coefficients), gains
 
     def _misfit_after_gain(self, values: Array) -> Array:
         """Start from the best of a few gains: the median alone fails under a large object."""
@@ -80,24 +77,3 @@ class Subspace:
             axis=2
         )
         return misfits[np.arange(len(values)), quantile(misfits, _VISIBLE).argmin(axis=1)]
-
-
-@compiled
-def _compose(plate: Array, modes: Array, coefficients: Array, results: Array) -> None:
-    channels, pixels = plate.shape
-    zero, one = np.float32(0), np.float32(1)
-    for channel in range(channels):
-        for start in range(0, pixels, _STRETCH):
-            base = plate[channel, start:]
-            for t in range(len(results)):
-                out = results[t, channel, start : start + _STRETCH]
-                offset, bend = coefficients[t, channels], coefficients[t, channels + 1]
-                gain = one + coefficients[t, channel] + bend
-                for i in range(len(out)):
-                    out[i] = offset + base[i] * (gain - bend * base[i])
-                for k in range(len(modes)):
-                    weight, mode = coefficients[t, channels + 2 + k], modes[k, channel, start:]
-                    for i in range(len(out)):
-                        out[i] += weight * mode[i]
-                for i in range(len(out)):  # The camera saturates too.
-                    out[i] = min(max(out[i], zero), one)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from corutv._kernels.vision_filters import warp
 from corutv._typing import Array
-from corutv.vision._background._warp import warp
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -38,8 +39,9 @@ def _value_error(found: Any, values: Array) -> float:
     return float(abs(np.asarray(found) / values[:RANK] - 1).max())
 
 
-def _verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
+def _expect(met: bool, target: str) -> None:
+    if not met:
+        print(f"Missed: {target}", file=sys.stderr)
 
 
 def _evict(path: Path) -> None:
@@ -98,7 +100,7 @@ def disk(quick: bool) -> None:
                 f"values within {_value_error(found, values):.0e}"
             )
         measured.append(np.array([cold, cached]))
-    print(f"Under 1 GB resident: {_verdict(peak < 1e9)}")
+    _expect(peak < 1e9, "under 1 GB resident")
     growth = measured[1] / measured[0]
     print(f"Ten times the rows: {growth[0]:.1f}× the time from the disk, {growth[1]:.1f}× cached")
 
@@ -196,34 +198,13 @@ def cluster(quick: bool, grid: bool, setting: dict[str, Any] | None) -> None:
         print(f"{name}: {seconds:.2f} s, {moved / 1e6:.0f} MB moved, values within {error:.0e}")
     ratio = min(runs["svd_compressed"])[0] / min(runs["corutv"])[0]
     met = ratio >= 2 and min(runs["corutv"])[2] <= ACCURACY
-    print(f"{ratio:.1f}× as fast as svd_compressed with {setting}. Target 2×: {_verdict(met)}")
-
-
-def stream(quick: bool) -> None:
-    """What one pass costs in accuracy: the worst of five seeds."""
-    from benchmarks.matrices import SPECTRA
-
-    block, values = _block(200 if quick else 1000)
-    U, _, Vh = np.linalg.svd(block, full_matrices=False)
-    j = np.arange(1.0, len(values) + 1)
-    for name, values in {"0.8ʲ": 0.8**j, "1/j": 1 / j, "1/√j": SPECTRA["slow"](j)}.items():
-        A, best = (U * values) @ Vh, np.linalg.norm(values[RANK:])
-        for oversample in (10, None, 180):
-            results = [
-                corutv.svd(iter(np.array_split(A, 10)), RANK, oversample=oversample, rng=seed)
-                for seed in range(5)
-            ]
-            excess = max(np.linalg.norm(A - result.to_dense()) for result in results) / best - 1
-            error = max(_value_error(result.s, values) for result in results)
-            print(
-                f"σⱼ = {name}, oversample={oversample}: error {excess:.2%} above the best, "
-                f"values within {error:.1e}"
-            )
+    print(f"{ratio:.1f}× as fast as svd_compressed with {setting}")
+    _expect(met, f"2× svd_compressed, with values within {ACCURACY:.0e}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scaling", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="disk, dask, dask-grid, stream")
+    parser.add_argument("parts", nargs="*", metavar="PART", help="disk, dask, dask-grid")
     parser.add_argument("--quick", action="store_true", help="small sizes, to try the script")
     parser.add_argument(
         "--peer",
@@ -238,7 +219,6 @@ def main() -> None:
         "disk": disk,
         "dask": partial(cluster, grid=False, setting=setting),
         "dask-grid": partial(cluster, grid=True, setting=setting),
-        "stream": stream,
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no part is called {min(unknown)}: choose from {', '.join(parts)}")

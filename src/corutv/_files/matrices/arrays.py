@@ -35,6 +35,11 @@ def as_text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
+def row_and_column_slices(key: Any) -> tuple[slice, slice]:
+    """Return the index of a matrix on disk as two slices."""
+    return key if isinstance(key, tuple) else (key, slice(None))
+
+
 def load_or_leave(array: Any, request: Request) -> Matrix:
     """Load an array that can be sliced from disk if it is small or must be; else leave it there."""
     check_matrix(array.shape)

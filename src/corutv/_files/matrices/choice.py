@@ -34,8 +34,9 @@ def choose(
     if request.matrix is not None:
         # AnnData's users say raw for raw/X or raw.X, and name a layer by itself.
         asked = request.matrix.strip("/").replace(".", "/")
+        spellings = (asked, f"{asked}/X", f"layers/{asked}")
         paths = {name.replace(".", "/"): name for name in descriptions}
-        for name in (request.matrix, *map(paths.get, (asked, f"{asked}/X", f"layers/{asked}"))):
+        for name in [request.matrix, *(paths[path] for path in spellings if path in paths)]:
             if name in descriptions:
                 return name, []
         raise FileRefused(

@@ -26,7 +26,8 @@ def read_hdf5(path: Path, request: Request, resources: ExitStack) -> Matrix:
             "pandas wrote it, with columns in blocks by type and pickled descriptions: "
             "save the frame with to_parquet or to_csv, or name one block with --matrix"
         )
-    matrix, matrix.warnings = read_tree(nodes, request, vet)
+    matrix, doubts = read_tree(nodes, request, vet)
+    matrix.warnings += doubts
     return matrix
 
 
@@ -75,7 +76,7 @@ def _vet_source(dataset: Any, file: str, name: str) -> str:
     if "%b" in file + name:  # A pattern, which stands for as many sources as exist.
         return ""
     own = Path(dataset.file.filename)
-    folders = [*os.environ.get("HDF5_VDS_PREFIX", "").split(os.pathsep), own.parent, ""]
+    folders = [*os.environ.get("HDF5_VDS_PREFIX", "").split(os.pathsep), str(own.parent), ""]
     places = [Path(folder, tail) for tail in (file, Path(file).name) for folder in folders]
     for place in filter(Path.is_file, [own] if file == "." else places):
         with type(dataset.file)(place, "r") as source:

@@ -6,6 +6,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from corutv._files.matrices import limits
 from corutv._files.matrices.arrays import check_matrix, from_sparse
 from corutv._files.matrices.compression import open_bytes
@@ -18,7 +20,8 @@ BANNER = re.compile(
     rb"(?im)^(?:\xef\xbb\xbf)?[ \t%]*matrix ?market[ \t]+(matrix|vector)([ \t]+(?:coord|arr).*)"
 )
 _REAL = rb"-?(?:(?:0+\.?0*+|\.0+)(?:e[-+]?0+)?|nan|inf(?:inity)?)"
-_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+_DIGITS = b"0123456789"
+_AS_ZEROS = bytes.maketrans(_DIGITS, b"0" * 10)
 # Plus signs and comments go. Fortran writes 1D3, and no letter before an exponent of three digits.
 _RESPELLED = {rb"(?<!\S)\+(?=[\d.iInN])|%.*": b"", rb"(?<=[\d.])([dD]|(?=[-+]\d{3}\s))": b"e"}
 
@@ -98,6 +101,7 @@ class _CheckedBody(io.RawIOBase):
         self._field, self.entries, self.ended = field, 0, False
         values = {"pattern": [], "complex": [_REAL] * 2, "real": [_REAL], "double": [_REAL]}
         self._numbers = [b"0+"] * (2 * (layout != "array")) + values.get(field, [b"-?0+"])
+        self._breaks = b" " * (len(self._numbers) - 1) + b"\n"
         self._entry = re.compile(rb"[ \t]*+(%b[ \t]*)?\r?" % rb"[ \t]+".join(self._numbers), re.I)
 
     def readable(self) -> bool:
@@ -110,10 +114,21 @@ class _CheckedBody(io.RawIOBase):
         buffer[:size], self._pending = self._pending[:size], self._pending[size:]
         return size
 
+    def _plain_lines(self, block: bytes) -> int:
+        """Count the lines if each is bare digits and single spaces, as in tables of counts."""
+        if (breaks := self._breaks) != block.partition(b"\n")[0].translate(None, _DIGITS) + b"\n":
+            return 0
+        found, filled = block.translate(None, _DIGITS), np.frombuffer(block, np.uint8) > ord(" ")
+        count = int(np.count_nonzero(filled[:-1] > filled[1:])) // len(breaks)
+        return count if found == breaks * count else 0
+
     def _next_block(self) -> bytes:
         block = original = self._stream.read(_BLOCK) + self._stream.readline(_BLOCK)
         self.ended = not block
         block += b"\n" * (block[-1:] not in b"\n")
+        if count := self._plain_lines(block):
+            self._line, self.entries = self._line + count, self.entries + count
+            return block
         for _ in range(2):
             # With every digit as 0, a million lines come to a few hundred different ones.
             forms = Counter(lines := block.translate(_AS_ZEROS).split(b"\n"))
@@ -124,7 +139,7 @@ class _CheckedBody(io.RawIOBase):
             for pattern, spelling in _RESPELLED.items():
                 block = re.sub(pattern, spelling, block)
         text = original.split(b"\n")[index := lines.index(stray)].decode(errors="replace").strip()
-        wanted, found = len(self._numbers), len(stray.split())
+        wanted, found = len(self._numbers), len(lines[index].split())
         fault = f"the header calls for {wanted} numbers, but {found} follow"
         raise FileRefused(
             f"line {self._line + index + 1}: {quote(text)} is mistyped or cut short: "

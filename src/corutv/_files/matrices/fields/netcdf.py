@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 
 from corutv._files.matrices import packing
-from corutv._files.matrices.arrays import as_text, check_matrix, is_numeric, load_or_leave
+from corutv._files.matrices.arrays import (
+    as_text,
+    check_matrix,
+    is_numeric,
+    load_or_leave,
+    row_and_column_slices,
+)
 from corutv._files.matrices.choice import choose_array
 from corutv._files.matrices.fields import coordinates
 from corutv._files.matrices.fields.grid import Variable
@@ -47,7 +53,7 @@ class Field:
         )
 
     def __getitem__(self, key: Any) -> Array:
-        rows, columns = key if isinstance(key, tuple) else (key, slice(None))
+        rows, columns = row_and_column_slices(key)
         cells = np.arange(*columns.indices(self.shape[1]))
         cells = cells if self._cells is None else self._cells[cells]
         block = np.empty((len(range(self.shape[0])[rows]), len(cells)), self.dtype)

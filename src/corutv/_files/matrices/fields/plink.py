@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from corutv._files.matrices import limits
-from corutv._files.matrices.arrays import check_matrix
+from corutv._files.matrices.arrays import check_matrix, row_and_column_slices
 from corutv._files.matrices.choice import choose_array
 from corutv._files.matrices.matrix import Labels, Matrix
 from corutv._files.matrices.request import FileRefused, Request
@@ -35,7 +35,7 @@ class Genotypes:
         self.chunks = (samples, max(1, _STEP_BYTES // self._record))
 
     def __getitem__(self, key: Any) -> Array:
-        rows, columns = key if isinstance(key, tuple) else (key, slice(None))
+        rows, columns = row_and_column_slices(key)
         samples, variants = range(self.shape[0])[rows], self._variants[columns]
         if not (samples and len(variants)):
             return np.empty((len(samples), len(variants)), np.int8)

@@ -39,9 +39,12 @@ def read_parquet(path: Path, request: Request) -> Matrix:
         dtype = "f4" if all(fields[j].type == arrow.float32() for j in numeric) else "f8"
         limits.check_dense((count, len(numeric)), dtype, request)
         values = np.empty((count, len(numeric)), dtype, order="F")
+        wanted = arrow.from_numpy_dtype(values.dtype)
         for k, done, part in _parts(file, numeric):
-            part = part.cast(arrow.from_numpy_dtype(values.dtype), safe=False)
-            values[done : done + len(part), k] = part.to_numpy(zero_copy_only=False)
+            part = part if part.type == wanted else part.cast(wanted, safe=False)
+            # A column's own to_numpy imports pandas, which outweighs most tables.
+            tensor = arrow.RecordBatch.from_arrays([part], [""]).to_tensor(null_to_nan=True)
+            values[done : done + len(part), k] = tensor.to_numpy()[:, 0]
         others = sorted(set(range(len(fields))) - set(numeric))
         texts: list[list[str]] = [[] for _ in others]
         for k, _, part in _parts(file, others):

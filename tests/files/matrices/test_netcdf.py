@@ -137,6 +137,22 @@ def test_packing_in_plain_hdf5(read, tmp_path):
     assert_allclose(read(path).values, FIELD[:, 0])
 
 
+@pytest.mark.parametrize("dtype", ["?", "u1", ">i8", "f2", "c8"])
+def test_variables_that_are_not_packed_keep_their_values(read, tmp_path, dtype):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file.create_dataset("v", data=SEA.astype(dtype)).attrs["missing_value"] = h5py.Empty("S1")
+    assert_array_equal(read(path).values, SEA)
+
+
+@pytest.mark.parametrize("kept", [0.001, 0.2, 0.6, 0.99])
+@pytest.mark.parametrize("save", [save_classic, save_hdf5])
+def test_a_cut_file_is_refused(read, tmp_path, save, kept):
+    save(path := tmp_path / "a.nc", VARIABLES)
+    path.write_bytes(path.read_bytes()[: 8 + int(kept * (path.stat().st_size - 8))])
+    with pytest.raises(ValueError, match="cut short"):
+        read(path)
+
+
 def test_the_choice_of_variable(read, tmp_path):
     save_hdf5(path := tmp_path / "a.nc", VARIABLES | {"d2m": VARIABLES["t2m"]})
     with pytest.raises(ValueError, match=r"any of 'd2m' \(12×1×5×7\), 't2m' \(12×1×5×7\): choose"):

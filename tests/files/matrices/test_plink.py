@@ -35,6 +35,7 @@ def test_counts_and_names(read, tmp_path):
 @pytest.mark.parametrize("samples", [1, 4, 11])
 def test_any_slices(read, tmp_path, monkeypatch, samples):
     monkeypatch.setattr("corutv._files.matrices.fields.plink._STEP_BYTES", 8)
+    monkeypatch.setattr("corutv._files.matrices.fields.plink._PAGE_BYTES", 4)
     values, rng = read(save(tmp_path, CALLS[:samples])).values, np.random.default_rng(1)
     for _ in range(200):
         key = tuple(slice(*rng.integers(-12, 12, 2), rng.choice([1, 1, 3, -2])) for _ in "ij")

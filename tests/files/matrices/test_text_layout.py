@@ -50,6 +50,7 @@ def table(header, values, labels=None):
         ("n,area,2019,2020,2021", A, NAMES, ["area", "2019", "2020", "2021"]),
         ("n,a,b,c,d\n,kg,m,s,K", A, NAMES, ["a kg", "b m", "c s", "d K"]),
         ("n,a,b,c,d\n-,-,$,-,-", A, NAMES, ["a -", "b $", "c -", "d -"]),
+        ("n,a,b,c,d\n,-,-,-,-", A, NAMES, ["a -", "b -", "c -", "d -"]),
         ("A title", COUNTS[:, :2], None, None),
         (",a,b,c,d\nname,,,,", A, NAMES, "abcd"),
     ],

@@ -1,6 +1,7 @@
 """Finds the entries that a method cannot take, and says where in the file they are."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -52,12 +53,15 @@ def _first(matrix: Matrix, test: Callable[[Array], Array]) -> tuple[str, complex
         hits = np.flatnonzero(test(entries.data))
         k = hits[np.lexsort((entries.col[hits], entries.row[hits]))[0]]
         return matrix.locate(int(entries.row[k]), int(entries.col[k])), entries.data[k]
-    step = max(1, _BLOCK_ENTRIES // values.shape[1])
-    for start in range(0, values.shape[0], step):
-        block = np.asarray(values[start : start + step])
+    # Genotypes are stored column by column.
+    rows, columns = values.shape
+    height = rows if hasattr(values, "gap_code") else max(1, _BLOCK_ENTRIES // columns)
+    width = max(1, _BLOCK_ENTRIES // height) if hasattr(values, "gap_code") else columns
+    for top, left in product(range(0, rows, height), range(0, columns, width)):
+        block = np.asarray(values[top : top + height, left : left + width])
         if hasattr(values, "gap_code"):
             block = np.where(block == values.gap_code, np.float32(np.nan), block)
         if (passed := test(block)).any():
             i, j = divmod(int(passed.argmax()), block.shape[1])
-            return matrix.locate(start + i, j), block[i, j]
+            return matrix.locate(top + i, left + j), block[i, j]
     return None

@@ -74,7 +74,7 @@ def _read_header(stream: Any) -> tuple[bytes, int]:
                     "add one, or rename the file if it is a table"
                 )
             return b"%b\n%b\n" % (banner, sizes), number
-    raise FileRefused("it is cut short: the line of sizes is missing")
+    raise FileRefused("no line of sizes follows: it is cut short, or its lines end in CR alone")
 
 
 def _mirrored(listed: Any, symmetry: str) -> Any:

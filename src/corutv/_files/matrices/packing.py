@@ -20,9 +20,8 @@ def unpack(stored: Array, attributes: Mapping[str, Any]) -> Array:
 
     def numbers(name: str, *default: float) -> Array:
         found = np.ravel(attributes.get(name, default))
-        return (
-            found if is_numeric(found.dtype) else np.array(_NUMBER.findall(as_text(found)), float)
-        )
+        text = as_text(found) if found.dtype.kind in "SU" else ""
+        return found if is_numeric(found.dtype) else np.array(_NUMBER.findall(text), float)
 
     kind = stored.dtype.str[1:]
     fills = [*numbers("_FillValue", _DEFAULT_FILLS.get(kind, np.nan)), *numbers("missing_value")]

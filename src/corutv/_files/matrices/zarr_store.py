@@ -52,7 +52,8 @@ def read_zarr(path: Path, request: Request, resources: ExitStack) -> Matrix:
 
 
 def _vet(array: Any) -> str:
-    limits.check_on_disk(array.shape, array.dtype, array.nbytes_stored())
+    if array.nbytes > limits.LOAD_BELOW:
+        limits.check_on_disk(array.shape, array.dtype, array.nbytes_stored())
     # Zarr omits chunks that hold only the fill value, so an unfinished copy looks the same.
     if (absent := array.nchunks - array.nchunks_initialized) <= 0:
         return ""

@@ -1,6 +1,7 @@
 """PLINK's .bed, with the samples of its .fam as rows and the variants of its .bim as columns."""
 
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ _CALLS = np.array([2, _GAP, 1, 0], np.int8)[np.arange(256)[:, None] >> np.arange
 _WORDS = _CALLS.view(np.uint32).ravel()
 # np.take widens its indices to eight bytes each, and this many of those stay in cache.
 _STEP_BYTES = 2**15
+_PAGE_BYTES = 2**12
 _HUMAN_NUMBERS = ("23", "24", "26")  # X, Y and MT
 
 
@@ -42,23 +44,25 @@ class Genotypes:
         low, high = sorted((samples[0], samples[-1]))
         needed = slice(low // 4, high // 4 + 1)
         words = np.empty((len(variants), needed.stop - needed.start), np.uint32)
-        step = max(1, _STEP_BYTES // words.shape[1])
+        # A disk delivers whole pages, so short gaps between the wanted bytes are read as well.
+        gaps = np.diff(variants) * self._record - words.shape[1]
+        ends = np.flatnonzero((gaps < 0) | (gaps > _PAGE_BYTES)) + 1
         with self._path.open("rb", buffering=0) as file:
-            for start in range(0, len(variants), step):
-                packed = self._read(file, variants[start : start + step], needed)
-                np.take(_WORDS, packed, out=words[start : start + step], mode="wrap")
+            for first, end in pairwise([0, *ends.tolist(), len(variants)]):
+                for start in range(first, end, self.chunks[1]):
+                    run = slice(start, min(end, start + self.chunks[1]))
+                    packed = self._read(file, variants[run], needed)
+                    np.take(_WORDS, packed, out=words[run], mode="wrap")
         return words.view(np.int8)[:, low % 4 : low % 4 + high - low + 1][:, :: samples.step].T
 
     def _read(self, file: Any, variants: Array, needed: slice) -> Array:
-        """Read these bytes of each variant's record, at one go if they adjoin."""
-        width = needed.stop - needed.start
-        adjoining = width == self._record and (np.diff(variants) == 1).all()
-        packed = np.empty((len(variants), width), np.uint8)
-        for variant, run in zip(variants, packed[None] if adjoining else packed, strict=False):
-            file.seek(_HEADER_BYTES + int(variant) * self._record + needed.start)
-            if file.readinto(run) != run.size:
-                raise OSError(f"{self._path} was cut short while it was being read")
-        return packed
+        """Read these bytes of the records of some variants, which lie close and in order."""
+        span = np.empty((variants[-1] - variants[0] + 1, self._record), np.uint8)
+        wanted = span.ravel()[needed.start : span.size - self._record + needed.stop]
+        file.seek(_HEADER_BYTES + int(variants[0]) * self._record + needed.start)
+        if file.readinto(wanted) != wanted.size:
+            raise OSError(f"{self._path} was cut short while it was being read")
+        return span[variants - variants[0], needed]
 
 
 def read_bed(path: Path, request: Request) -> Matrix:

@@ -65,7 +65,8 @@ def read_10x_folder(folder: Path, request: Request) -> Matrix:
         for path in (folder / (n + ending) for n in names for ending in (".gz", "")):
             if path.is_file():
                 with open_bytes(path) as (stream, _):
-                    return [as_text(line).strip().split("\t") for line in stream if line.strip()]
+                    lines = as_text(stream.read()).removeprefix("\ufeff").splitlines()
+                return [line.strip().split("\t") for line in lines if line.strip()]
         raise FileRefused(f"{' or '.join(names)} is missing: add it, or name {name} itself")
 
     cells, genes = table("barcodes"), table("features", "genes")

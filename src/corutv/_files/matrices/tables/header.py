@@ -102,6 +102,10 @@ class _Top:
         # Group names and units are part of a header; a title or a comment is not.
         above = [row for row in self.head[first:last] if _filled(row) > 1 and not is_comment(row)]
         end = self._end_of_header(last, last + 1)
+        # Dashes under the names, with no label beside them, say that there are no units.
+        if end < len(self.head) and 0 not in self.numeric:
+            label, *cells = map(text_of, self.head[end].cells)
+            end += not label and set(cells) - {""} == {"-"}
         return above + self.head[last:end], end
 
     def first_full_row(self) -> int:

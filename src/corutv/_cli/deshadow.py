@@ -78,7 +78,7 @@ def deshadow(
                 "residual": result.residual,
                 "converged": result.converged,
             },
-            sections=lambda: _sections(names, photos, shadows, result, step.history),
+            sections=lambda: _sections(names, photos, result, step.history),
         )
 
 
@@ -103,22 +103,24 @@ def _around_grey(result: "ShadowRemoval") -> "Array":
 def _sections(
     names: Sequence[str],
     photos: "Array",
-    shadows: "Array",
     result: "ShadowRemoval",
     history: Sequence["Progress"],
 ) -> list["Html"]:
     import numpy as np
 
     from corutv._cli import report
+    from corutv._levels import Levels
 
     removed = np.array([np.abs(image).mean() for image in result.shadows])
     order = np.argsort(-removed, kind="stable")
     lifted = np.array([np.square(image.clip(max=0)).mean() for image in result.shadows])
     shown = np.argsort(-lifted, kind="stable")[:_PHOTOS_SHOWN]
+    levels = Levels.of(photos) if photos.itemsize > 1 else Levels()
+    reach = (levels.white - levels.black) / 2
     pictures = [
-        *((names[index], photos[index]) for index in shown),
-        *(("clean", result.clean[index]) for index in shown),
-        *(("removed", shadows[index]) for index in shown),
+        *((names[index], levels.to_bytes(photos[index])) for index in shown),
+        *(("clean", levels.to_bytes(result.clean[index])) for index in shown),
+        *(("removed", Levels(-reach, reach).to_bytes(result.shadows[index])) for index in shown),
     ]
     facts = {
         "Photos": len(names),

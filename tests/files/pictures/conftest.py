@@ -50,6 +50,6 @@ def notes():
 def read_clip(notes):
     def read(path):
         with open_clip(path, notes.append) as clip:
-            return np.stack(list(clip.frames))
+            return np.stack(list(map(clip.levels.to_bytes, clip.frames)))
 
     return read

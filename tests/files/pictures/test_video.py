@@ -158,3 +158,12 @@ def test_odd_sides_gain_a_line(tmp_path, frames, read_clip):
     written = read_clip(tmp_path / "a.mp4")
     assert written.shape == (30, 48, 64, 3)
     assert distance(written[:, :47, :63, 0], odd) < 2
+
+
+@pytest.mark.parametrize("lost", [1, 100, 192 * 3 + 50, 192 * 40 + 7])
+def test_a_camcorder_stream_cut_within_a_packet(tmp_path, frames, save_video, read_clip, lost):
+    path = save_video(tmp_path / "a.m2ts", frames)
+    assert len(read_clip(path)) == 30
+    path.write_bytes(path.read_bytes()[:-lost])
+    with pytest.warns(UserWarning, match="truncated within a packet"):
+        assert len(read_clip(path)) > 10

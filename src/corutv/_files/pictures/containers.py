@@ -4,25 +4,33 @@ FFmpeg plays what it can of a cut-off file, and the frame counts of sound files 
 The byte counts of the container's outermost chunks tell the two apart, before any decoding.
 """
 
+import warnings
 from pathlib import Path
 from typing import BinaryIO
 
 _MP4_BOXES = {b"ftyp", b"moov", b"mdat", b"moof", b"free", b"wide", b"skip", b"styp", b"sidx"}
 _MATROSKA_ELEMENTS = {b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"}
-_TS_PACKET, _TS_SYNC = 188, b"\x47"
+# The size of an MPEG-TS packet and the place of its sync byte: plain, M2TS, and with parity bytes.
+_TS_PACKETS, _TS_SYNC = {188: 0, 192: 4, 204: 0}, b"\x47"
 
 
-def check_whole(path: Path) -> None:
-    """Refuse an AVI, MP4, QuickTime, Matroska, WebM or MPEG-TS file that ends within a chunk."""
+def check_whole(path: Path) -> bool:
+    """Refuse an AVI, MP4, QuickTime, Matroska, WebM or MPEG-TS file that ends within a chunk.
+
+    Camcorders and receivers leave their streams that way, so those get a warning, and False.
+    """
     size, end = path.stat().st_size, 0
     with path.open("rb") as file:
         while end < size and (length := _chunk_length(file, end)):
             end += length
         file.seek(0)
-        if file.read(5 * _TS_PACKET)[::_TS_PACKET] == 5 * _TS_SYNC:
-            end = -(-size // _TS_PACKET) * _TS_PACKET
-    if end > size:
+        head = file.read(5 * max(_TS_PACKETS))
+    packet = next((n for n, at in _TS_PACKETS.items() if head[at::n][:5] == 5 * _TS_SYNC), None)
+    if packet and (end := -(-size // packet) * packet) > size and packet != 188:
+        warnings.warn(f"{path} is truncated within a packet: its end is missing", stacklevel=2)
+    elif end > size:
         raise ValueError(f"{path} is truncated: it has {size:,} of at least {end:,} bytes")
+    return end <= size
 
 
 def _chunk_length(file: BinaryIO, start: int) -> int:

@@ -8,13 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from corutv._files.pictures.checks import MOST_FOLDER_VALUES, MOST_IMAGE_PIXELS, Note
-from corutv._files.pictures.images import FORMATS, float_white, is_grey, open_image, read_image
-from corutv._files.pictures.pixels import in_colour
+from corutv._files.pictures.images import FORMATS, open_image, read_values
+from corutv._files.pictures.pages import Header
+from corutv._files.pictures.pixels import FEWEST_SHADES, as_shades, in_colour
 from corutv._files.wording import some
+from corutv._levels import scene_range, white_level
 from corutv._typing import Array
 
 _NUMBER = re.compile(r"([0-9]+)")
 _LUMA = (0.299, 0.587, 0.114)
+# Highlights may be this much brighter than the scene; anything beyond is a faulty pixel.
+_BRIGHTEST_GLARE = 16
 
 
 def pictures_in(folder: Path) -> list[Path]:
@@ -57,55 +61,65 @@ def choose_frames(folder: Path, note: Note) -> list[Path]:
     return paths
 
 
-def survey(paths: Sequence[Path], most_pixels: int = MOST_IMAGE_PIXELS) -> tuple[int, bool]:
-    """Check, from their headers, that images have one size. Return it, and if any is in colour."""
-    sizes, colour = [], False
+def survey(paths: Sequence[Path], most_pixels: int = MOST_IMAGE_PIXELS) -> Header:
+    """Check that images have one size. Return it, and whether any is in colour, or deep."""
+    headers = []
     for path in paths:
-        with open_image(path, most_pixels) as image:
-            sizes.append(image.size)
-            colour = colour or not is_grey(image)
+        with open_image(path, most_pixels) as pages:
+            headers.append(pages.header())
+    sizes, colour, deep = zip(*headers, strict=True)
     # Width and height may yet be swapped by EXIF rotation, so `read_all` checks again.
     [(usual, _)] = Counter(tuple(sorted(size)) for size in sizes).most_common(1)
     fits = [tuple(sorted(size)) == usual for size in sizes]
     if not all(fits):
         odd, even = fits.index(False), fits.index(True)
         raise _mismatch(paths[odd], sizes[odd], paths[even], sizes[even])
-    return usual[0] * usual[1], colour
+    return Header(sizes[0], any(colour), any(deep))
 
 
-def read_all(
-    paths: Sequence[Path], colour: bool, note: Note, white: int | None = None
-) -> Iterator[Array]:
-    """Yield images of one shape, all in `colour` or all grey. `white` is as for `decode`."""
+def read_all(paths: Sequence[Path], colour: bool, note: Note) -> Iterator[Array]:
+    """Yield images of one shape, all in `colour` or all grey."""
     first = None
     for path in paths:
-        pixels = read_image(path, note, white=white)
+        pixels = read_values(path, note)
         size = pixels.shape[1::-1]
         first = first or size
         if size != first:
             raise _mismatch(path, size, paths[0], first)
         if pixels.ndim == 3 and not colour:
             note("made the coloured frames grey, like the rest")
-            pixels = np.rint(pixels @ _LUMA).astype(pixels.dtype)
+            pixels = (pixels @ _LUMA + 0.5 * (pixels.dtype.kind != "f")).astype(pixels.dtype)
         yield in_colour(pixels) if colour else pixels
 
 
 def read_stack(paths: Sequence[Path], note: Note) -> Array:
     """Return images along the first axis of one array, as deep as the deepest of them."""
-    pixels, colour = survey(paths)
-    values = len(paths) * pixels * (3 if colour else 1)
+    (width, height), colour, _ = survey(paths)
+    values = len(paths) * width * height * (3 if colour else 1)
     if values > MOST_FOLDER_VALUES:
         raise ValueError(
             f"{paths[0].parent} is too large: it holds {values / 1e6:,.0f} million values, "
             f"where the limit is {MOST_FOLDER_VALUES / 1e6:.0f} million. Scale them down first"
         )
-    if white := float_white(paths):
+    images = list(read_all(paths, colour, note))
+    # It takes all the floats to tell their white: a dark photo in 0–255 passes for fractions.
+    peak = _peak([image for image in images if image.dtype.kind == "f"])
+    white = 1 if peak <= 1 else white_level(peak) if FEWEST_SHADES <= peak < 2**16 else None
+    if white and white > 1:
         note(f"took {white} as the white of the floats: the results are scaled to 0–65535")
-    images = list(read_all(paths, colour, note, white))
-    if len({image.dtype for image in images}) > 1:
-        note("widened the 8-bit pictures to the 16 bits of the others")
-        images = [image * np.uint16(257) if image.itemsize == 1 else image for image in images]
+    for index, path in enumerate(paths):
+        images[index] = as_shades(images[index], path, white)
+    if 0 < len(deep := [image for image in images if image.itemsize > 1]) < len(images):
+        note("widened the 8-bit pictures to the depth of the others")
+        gain = np.float32(white_level(_peak(deep)) / 255)
+        images = [x if x.itemsize > 1 else np.rint(x * gain).astype(np.uint16) for x in images]
     return np.stack(images)
+
+
+def _peak(images: Sequence[Array]) -> float:
+    peak = float(np.max([image.max() for image in images], initial=0))
+    scene = scene_range(images)[1] if 0 < peak < np.inf else 0
+    return scene if 0 < _BRIGHTEST_GLARE * scene < peak else peak
 
 
 def _is_picture(path: Path) -> bool:

@@ -11,8 +11,7 @@ from scipy.io import matlab
 
 from corutv._files.matlab_variables import load_variables
 from corutv._files.pictures.checks import MOST_FOLDER_VALUES, MOST_FRAME_PIXELS, Note, check_size
-from corutv._files.pictures.clip import Clip
-from corutv._files.pictures.pixels import to_bytes, white_level
+from corutv._files.pictures.clip import Clip, spread_over
 from corutv._files.wording import dimensions
 from corutv._optional import require
 from corutv._typing import Array
@@ -47,9 +46,9 @@ def read_matlab_clip(path: Path, note: Note) -> Clip:
         )
     [stack] = _load(path, names)
     low, high = stack.min(), stack.max()
-    if np.iscomplexobj(stack) or not 0 <= low <= high < 2**16:
+    if np.iscomplexobj(stack) or not -np.inf < low <= high < np.inf:
         raise ValueError(
-            f"{name} in {path} has values from {low:g} to {high:g}, not from 0 to 65535"
+            f"{name} in {path} has values from {low:g} to {high:g}: they are no shades"
         )
     if stack.ndim == 2:
         stack = _folded(stack, _heights(stack.shape, sides))
@@ -57,10 +56,9 @@ def read_matlab_clip(path: Path, note: Note) -> Clip:
         stack = stack[:, :, 0]
     height, width, *_, count = stack.shape
     check_size(path, width, height, MOST_FRAME_PIXELS)
-    white = 1 if high <= 1 and stack.dtype.kind == "f" else white_level(high)
-    note(f"read {name} as {count} frames of {width}×{height}, with {white} as white")
-    frames = (to_bytes(np.ascontiguousarray(frame), white) for frame in np.moveaxis(stack, -1, 0))
-    return Clip(frames, count)
+    note(f"read {name} as {count} frames of {width}×{height}")
+    frames = np.moveaxis(stack, -1, 0)
+    return Clip(path, frames, count, (frames[index] for index in spread_over(count)), note)
 
 
 def _is_stack(shape: tuple[int, ...]) -> bool:

@@ -1,12 +1,15 @@
 """Changes of depth, channels and orientation."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 
 from corutv._files.pictures.checks import Note
+from corutv._levels import white_level
 from corutv._typing import Array
+
+FEWEST_SHADES = 16
 
 
 def turned(pixels: Array, transpose: bool, flip_rows: bool, flip_columns: bool) -> Array:
@@ -15,13 +18,16 @@ def turned(pixels: Array, transpose: bool, flip_rows: bool, flip_columns: bool) 
     return np.ascontiguousarray(pixels[:: -1 if flip_rows else 1, :: -1 if flip_columns else 1])
 
 
-def on_white(pixels: Array) -> Array:
+def on_white(pixels: Array, note: Note) -> Array:
     """Lay pixels whose last channel is alpha over white."""
-    white = np.iinfo(pixels.dtype).max
     colour, alpha = pixels[..., :-1], pixels[..., -1:]
+    whole = pixels.dtype.kind != "f"
+    white = np.iinfo(pixels.dtype).max if whole else max(alpha.max(), 1)
     if alpha.min() < white:
+        note("laid transparent pixels over white")
         opacity = alpha / np.float32(white)
-        colour = np.rint(colour * opacity + white * (1 - opacity)).astype(pixels.dtype)
+        colour = colour * opacity + white * (1 - opacity)
+        colour = (np.rint(colour) if whole else colour).astype(pixels.dtype)
     return np.ascontiguousarray(colour[..., 0] if colour.shape[-1] == 1 else colour)
 
 
@@ -30,17 +36,25 @@ def in_colour(pixels: Array) -> Array:
     return np.repeat(pixels[..., None], 3, axis=2) if pixels.ndim == 2 else pixels
 
 
-def white_level(peak: float) -> int:
-    """Return the white that goes with this brightest value.
-
-    Cameras of 10, 12 or 14 bits write 16-bit files without filling their range.
-    """
-    return next((2**bits - 1 for bits in (8, 10, 12, 14) if peak < 2**bits), 2**16 - 1)
-
-
-def to_bytes(pixels: Array, white: float) -> Array:
-    """Scale pixels so that `white` becomes 255."""
-    return np.rint(pixels * np.float32(255 / white)).clip(0, 255).astype(np.uint8)
+def as_shades(values: Array, path: Path, white: int | None = None) -> Array:
+    """Return uint8 or uint16 pixels. In floats, `white` becomes 65535."""
+    if values.dtype in (np.uint8, np.uint16):
+        return values
+    low, high = float(values.min()), float(values.max())
+    if white and white < high < np.inf and values.dtype.kind == "f":
+        warnings.warn(f"stray values above {white} were clipped to white", stacklevel=2)
+        values, high = np.minimum(values, white), white
+    # Fractions that overshoot 1 would be taken for 16-bit levels, and rounded to a few shades.
+    if not 0 <= low <= high < 2**16 or (
+        not white and 1 < high < FEWEST_SHADES and (values % 1).any()
+    ):
+        raise ValueError(
+            f"{path} has values from {low:g} to {high:g}: rescale them to 0–1 or 0–65535 first"
+        )
+    if values.dtype.kind == "f":
+        white = white or (1 if high <= 1 else 2**16 - 1)
+        values = np.rint(np.minimum(values, white, dtype=float) * ((2**16 - 1) / white))
+    return values.astype(np.uint16)
 
 
 def in_full_range(pixels: Array, note: Note) -> Array:
@@ -53,15 +67,3 @@ def in_full_range(pixels: Array, note: Note) -> Array:
         return pixels.astype(np.uint8)
     note(f"took {white} as white, since no value is higher: the results are scaled to 0–65535")
     return np.rint(pixels * np.float32(65535 / white)).astype(np.uint16)
-
-
-def as_bytes(frames: Iterable[Array], peak: float, note: Note) -> Iterator[Array]:
-    """Yield 8-bit frames. Deeper ones all get the one scale that suits their estimated `peak`."""
-    white = white_level(peak)
-    for frame in frames:
-        if frame.dtype != np.uint8:
-            note(f"scaled the frames to 8 bits, with {white} as white")
-            if frame.max() > white:
-                warnings.warn(f"values above {white} were clipped to white", stacklevel=2)
-            frame = to_bytes(frame, white)
-        yield frame

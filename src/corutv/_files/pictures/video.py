@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import chain
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
@@ -12,9 +13,9 @@ from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
 from corutv._files.pictures.checks import MOST_FRAME_PIXELS, Note, check_size
-from corutv._files.pictures.clip import Clip
+from corutv._files.pictures.clip import FRAMES_SAMPLED, Clip
 from corutv._files.pictures.containers import check_whole
-from corutv._files.pictures.pixels import as_bytes, turned
+from corutv._files.pictures.pixels import turned
 from corutv._typing import Array
 
 # FFmpeg would render text files as if on a terminal.
@@ -27,22 +28,15 @@ _MOST_REORDERED = 4
 @contextmanager
 def open_video(path: Path, note: Note) -> Iterator[Clip]:
     """Open the main video stream of a local file."""
-    check_whole(path)
-    try:
-        # The prefix protects names with a colon; the list keeps a playlist off the network.
-        container = av.open(
-            f"file:{path}", options={"protocol_whitelist": "file"}, metadata_errors="ignore"
-        )
-    except av.FFmpegError as error:
-        raise ValueError(f"{path} is damaged, or is not a video: {error.strerror}") from error
-    with container:
+    whole = check_whole(path)
+    with _open(path) as container:
         stream = container.streams.best("video")
         if not isinstance(stream, av.VideoStream) or container.format.name in _TEXT_FORMATS:
             raise ValueError(f"{path} holds no video")
         if stream.codec_context is None:
             raise ValueError(f"{path} is in a video codec that FFmpeg cannot decode")
         check_size(path, stream.width, stream.height, MOST_FRAME_PIXELS)
-        decoded = _decoded(path, container, stream, note)
+        decoded = _decoded(path, container, stream, whole, note)
         first = next(decoded, None)
         if first is None:
             raise ValueError(f"{path} is damaged: none of its frames can be decoded")
@@ -53,18 +47,50 @@ def open_video(path: Path, note: Note) -> Iterator[Clip]:
         aspect = stream.sample_aspect_ratio or None
         rate = stream.average_rate or stream.guessed_rate or None
         seconds = (container.duration or 0) / av.time_base
-        arrays = _arrays(path, first, decoded, turn)
-        sample = next(arrays)
-        yield Clip(
-            frames=as_bytes(chain([sample], arrays), sample.max(), note),
-            length=stream.frames or round(seconds * (rate or 0)) or None,
-            rate=rate,
-            pixel_aspect=1 / aspect if aspect and turn[0] else aspect,
+        length = stream.frames or round(seconds * (rate or 0)) or None
+        layout = _layout(first.format)
+        sampled = _sampled(path, stream.index, first) if layout not in ("gray", "rgb24") else []
+        frames = _arrays(path, chain([first], decoded), layout, turn)
+        clip = Clip(path, frames, length, (f.to_ndarray(format=layout) for f in sampled), note)
+        clip.rate, clip.pixel_aspect = rate, 1 / aspect if aspect and turn[0] else aspect
+        yield clip
+
+
+def _open(path: Path) -> InputContainer:
+    try:
+        # The prefix protects names with a colon; the list keeps a playlist off the network.
+        return av.open(
+            f"file:{path}", options={"protocol_whitelist": "file"}, metadata_errors="ignore"
         )
+    except av.FFmpegError as error:
+        raise ValueError(f"{path} is damaged, or is not a video: {error.strerror}") from error
+
+
+def _layout(stored: av.VideoFormat) -> str:
+    bits = stored.components[0].bits
+    if stored.name.startswith("gray"):
+        return "gray" if bits <= 8 else "gray16le" if bits <= 16 else "grayf32le"
+    return "rgb24" if bits <= 8 else "rgb48le"
+
+
+def _sampled(path: Path, index: int, first: av.VideoFrame) -> Iterator[av.VideoFrame]:
+    """Yield frames from all through a video: only key frames, if it has enough of them."""
+    yield first
+    with suppress(av.FFmpegError):  # Damage is reported when the frames are read in earnest.
+        with _open(path) as container:
+            keys = [packet.is_keyframe for packet in container.demux(index)]
+        only_keys = sum(keys) >= FRAMES_SAMPLED
+        step = 1 + (sum(keys) if only_keys else len(keys)) // FRAMES_SAMPLED
+        with _open(path) as container:
+            packets: Any = container.demux(index)
+            if only_keys:
+                packets = islice((p for p in packets if p.is_keyframe), 0, None, step)
+            frames = (frame for packet in packets for frame in packet.decode())
+            yield from islice(frames, 0, None, 1 if only_keys else step)
 
 
 def _decoded(
-    path: Path, container: InputContainer, stream: av.VideoStream, note: Note
+    path: Path, container: InputContainer, stream: av.VideoStream, whole: bool, note: Note
 ) -> Iterator[av.VideoFrame]:
     count, damaged = 0, []
     try:
@@ -84,7 +110,7 @@ def _decoded(
         raise ValueError(
             f"{path} is truncated or damaged after frame {count}: {error.strerror}"
         ) from error
-    if damaged and count - damaged[-1] < _MOST_REORDERED:
+    if whole and damaged and count - damaged[-1] < _MOST_REORDERED:
         raise ValueError(f"{path} is truncated: it breaks off in frame {damaged[-1]}")
     if damaged:
         message = f"damaged frames were patched: {len(damaged)} in all, from frame {damaged[0]}"
@@ -98,14 +124,11 @@ def _decoded(
 
 
 def _arrays(
-    path: Path, first: av.VideoFrame, rest: Iterator[av.VideoFrame], turn: tuple[bool, bool, bool]
+    path: Path, frames: Iterator[av.VideoFrame], layout: str, turn: tuple[bool, bool, bool]
 ) -> Iterator[Array]:
-    layout = "rgb24"
-    if first.format.name.startswith("gray"):
-        layout = "gray16le" if first.format.components[0].bits > 8 else "gray"
     # Left to itself, each frame would set up a converter of its own.
-    converter = VideoReformatter()
-    for number, frame in enumerate(chain([first], rest), 1):
+    converter, first = VideoReformatter(), next(frames)
+    for number, frame in enumerate(chain([first], frames), 1):
         if (frame.width, frame.height) != (first.width, first.height):
             raise ValueError(
                 f"{path} changes size at frame {number}, from {first.width}×{first.height} to "

@@ -20,6 +20,7 @@ def split_clip(source: Path, run: Run, fps: float | None, seed: int) -> Digest:
     """Write the background, the foreground and the masks, in bounded memory."""
     with ExitStack() as stack:
         clip = stack.enter_context(open_clip(source, run.note))
+        clip.frames = map(clip.levels.to_bytes, clip.frames)
         opening = list(islice(clip.frames, 2))
         if len(opening) < 2:
             raise ValueError(f"{source} holds a single frame, and at least two are needed")

@@ -160,6 +160,14 @@ def test_odd_sides_gain_a_line(tmp_path, frames, read_clip):
     assert distance(written[:, :47, :63, 0], odd) < 2
 
 
+@pytest.mark.parametrize(("name", "codec"), [("a.y4m", "rawvideo"), ("a.ogv", "libvpx")])
+def test_other_streams_cut_within_a_packet(tmp_path, frames, save_video, read_clip, name, codec):
+    path = save_video(tmp_path / name, frames, codec)
+    path.write_bytes(path.read_bytes()[:-9])
+    with pytest.warns(UserWarning, match="truncated within a packet"):
+        read_clip(path)
+
+
 @pytest.mark.parametrize("lost", [1, 100, 192 * 3 + 50, 192 * 40 + 7])
 def test_a_camcorder_stream_cut_within_a_packet(tmp_path, frames, save_video, read_clip, lost):
     path = save_video(tmp_path / "a.m2ts", frames)

@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 _MP4_BOXES = {b"ftyp", b"moov", b"mdat", b"moof", b"free", b"wide", b"skip", b"styp", b"sidx"}
 _MATROSKA_ELEMENTS = {b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"}
+_ASF_OBJECTS = (b"\x30\x26\xb2\x75", b"\x36\x26\xb2\x75")
 # The size of an MPEG-TS packet and the place of its sync byte: plain, M2TS, and with parity bytes.
 _TS_PACKETS, _TS_SYNC = {188: 0, 192: 4, 204: 0}, b"\x47"
 
@@ -17,16 +18,16 @@ _TS_PACKETS, _TS_SYNC = {188: 0, 192: 4, 204: 0}, b"\x47"
 def check_whole(path: Path) -> bool:
     """Refuse an AVI, MP4, QuickTime, Matroska, WebM or MPEG-TS file that ends within a chunk.
 
-    Camcorders and receivers leave their streams that way, so those get a warning, and False.
+    Recorders leave M2TS, Ogg and ASF that way, so those get a warning, and False.
     """
     size, end = path.stat().st_size, 0
     with path.open("rb") as file:
+        head = file.read(5 * max(_TS_PACKETS))
         while end < size and (length := _chunk_length(file, end)):
             end += length
-        file.seek(0)
-        head = file.read(5 * max(_TS_PACKETS))
     packet = next((n for n, at in _TS_PACKETS.items() if head[at::n][:5] == 5 * _TS_SYNC), None)
-    if packet and (end := -(-size // packet) * packet) > size and packet != 188:
+    end = size + -size % packet if packet else end
+    if end > size and (packet in (192, 204) or head.startswith((b"OggS", _ASF_OBJECTS[0]))):
         warnings.warn(f"{path} is truncated within a packet: its end is missing", stacklevel=2)
     elif end > size:
         raise ValueError(f"{path} is truncated: it has {size:,} of at least {end:,} bytes")
@@ -36,13 +37,17 @@ def check_whole(path: Path) -> bool:
 def _chunk_length(file: BinaryIO, start: int) -> int:
     """Return 0 for another format, and for a live recording, which leaves its length open."""
     file.seek(start)
-    head = file.read(16).ljust(16, b"\0")
+    head = file.read(27).ljust(27, b"\0")
+    if head[:4] == b"OggS":
+        return 27 + head[26] + sum(file.read(head[26]))
+    if head[:4] in _ASF_OBJECTS:
+        return int.from_bytes(head[16:24], "little")
     if head[:4] == b"RIFF":
         length = int.from_bytes(head[4:8], "little")
         return 0 if length in (0, 2**32 - 1) else 8 + length
     if head[4:8] in _MP4_BOXES:
         length = int.from_bytes(head[:4])
-        return int.from_bytes(head[8:]) if length == 1 else length
+        return int.from_bytes(head[8:16]) if length == 1 else length
     if head[:4] in _MATROSKA_ELEMENTS and head[4]:
         width = 9 - head[4].bit_length()
         unknown = 2 ** (7 * width) - 1

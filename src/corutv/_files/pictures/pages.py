@@ -58,8 +58,11 @@ class PillowPages:
         return Header(image.size, colour, self._deep_colour or image.mode[0] in "IF")
 
     def read(self, index: int) -> tuple[Array, int]:
+        size = self.header(index).size
         self._image.seek(index)
         image: Image.Image = self._image
+        if image.size != size:  # Pillow would enlarge a GIF, and read past the end of its buffer.
+            raise ValueError(f"frame {index + 1} lies outside the picture")
         orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
         if self._deep_colour and not self.several:
             return _upright(self._through_ffmpeg(), orientation), orientation

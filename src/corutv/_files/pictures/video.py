@@ -92,13 +92,16 @@ def _sampled(path: Path, index: int, first: av.VideoFrame) -> Iterator[av.VideoF
 def _decoded(
     path: Path, container: InputContainer, stream: av.VideoStream, whole: bool, note: Note
 ) -> Iterator[av.VideoFrame]:
-    count, damaged = 0, []
+    count, damaged, cut = 0, [], False
     try:
         for packet in container.demux(stream):
+            if packet.size:  # Y4M drops a partial frame in silence; other formats mark it.
+                left = container.size - (packet.pos or 0) - packet.size
+                cut = left > 0 if container.format.name == "yuv4mpegpipe" else packet.is_corrupt
             try:
                 frames = stream.decode(packet)
             except av.InvalidDataError:
-                if count:
+                if count and whole:
                     raise
                 continue  # A recording may begin between two key frames.
             for frame in frames:
@@ -112,6 +115,8 @@ def _decoded(
         ) from error
     if whole and damaged and count - damaged[-1] < _MOST_REORDERED:
         raise ValueError(f"{path} is truncated: it breaks off in frame {damaged[-1]}")
+    if whole and cut:
+        warnings.warn(f"{path} is truncated within a packet: its end is missing", stacklevel=2)
     if damaged:
         message = f"damaged frames were patched: {len(damaged)} in all, from frame {damaged[0]}"
         warnings.warn(message, stacklevel=2)

@@ -188,3 +188,11 @@ def test_attributes_follow_each_batch_and_can_be_assigned():
     np.testing.assert_array_equal(model.transform(X), -scores)
     model.partial_fit(X[100:])
     np.testing.assert_allclose(model.components_, IncrementalPCA(3).fit(X).components_, atol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["fit", "partial_fit", "transform"])
+def test_a_malformed_sparse_matrix_is_refused(method):
+    model, X = IncrementalPCA(2).fit(np.eye(5)), scipy.sparse.csc_array(np.eye(5))
+    X.indices[3] = 10**8
+    with pytest.raises(ValueError, match="malformed CSC"):
+        getattr(model, method)(X)

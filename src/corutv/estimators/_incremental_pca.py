@@ -12,6 +12,7 @@ from sklearn.utils.validation import validate_data
 from corutv._arguments import check_flag, check_integer, warn_if_masked
 from corutv._kernels import own_threads
 from corutv._lowrank.core import column_phases
+from corutv._operators.arrays import is_sparse
 from corutv._updating import Running, sketch_width
 from corutv._updating.blocks import as_block, pieces
 from corutv.estimators._fitting import FLOATS
@@ -126,7 +127,7 @@ class IncrementalPCA(decomposition.IncrementalPCA):
 
     def transform(self, X: Any) -> Any:
         """The scores of X, of shape (n_samples, n_components). A sparse X stays sparse."""
-        return super(decomposition.IncrementalPCA, self).transform(X)
+        return super(decomposition.IncrementalPCA, self).transform(_sound(X))
 
     @contextmanager
     def _unchanged_on_failure(self) -> Iterator[None]:
@@ -143,7 +144,7 @@ class IncrementalPCA(decomposition.IncrementalPCA):
         first = "_model" not in vars(self)
         # The update finds NaN and infinity at no cost, and says where they are.
         options = {"dtype": FLOATS, "accept_sparse": "csr", "ensure_all_finite": False}
-        return as_block(validate_data(self, X, reset=first, **options), "X")
+        return as_block(validate_data(self, _sound(X), reset=first, **options), "X")
 
     def _rank(self, shape: tuple[int, int]) -> int:
         """The number of components, given the next batch's shape."""
@@ -178,3 +179,8 @@ class IncrementalPCA(decomposition.IncrementalPCA):
         self._model: _Model = _Model(running, dtype)
         self.n_components_, self.n_samples_seen_ = rank, running.columns.count
         self.mean_, self.var_ = running.mean(), running.deviations(0) ** 2
+
+
+def _sound(X: Any) -> Any:
+    """X, with its indices checked if it is sparse: SciPy trusts them, and would crash."""
+    return as_block(X, "X") if is_sparse(X) else X

@@ -18,25 +18,34 @@ void transform_lines(const Matrix& matrix, const Source* source, Window window, 
                      Index pitch) {
   const Index count = kByLine ? matrix.lines : matrix.length, stride = matrix.stride;
   const Term* terms = static_cast<const Term*>(matrix.terms);
-  const auto gap_code = static_cast<Term>(matrix.gap_code), fill = static_cast<Term>(matrix.fill);
-  const bool has_gaps = matrix.has_gaps != 0;
-  for (Index line = 0; line < window.lines; ++line, source += stride, out += pitch) {
-    const Term* first = terms + (kByLine ? window.line + line : window.position);
-    const Term of_line[] = {first[0], first[count], first[2 * count]};
-    in_vectors<kLanes<Term>>(0, window.length, [&](Index i, auto lanes) {
-      constexpr Index n = lanes.value;
-      const auto term = [&](Index row) {
-        return kByLine ? splat<Term, n>(of_line[row]) : load<Term, n>(first + row * count + i);
-      };
-      const auto entries = load<Term, n>(source + i);
-      auto values = (entries - term(0)) * term(1) - term(2);
-      if (has_gaps) {
-        // NOLINTNEXTLINE(misc-redundant-expression)
-        values = ((entries == entries) & (entries != gap_code)) ? values : splat<Term, n>(fill);
-      }
-      store(out + i, values);
-    });
-  }
+  const auto gap_code = static_cast<Term>(matrix.gap_code);
+  const auto each_line = [&](auto has_gaps, auto has_mask) {
+    for (Index line = window.line; line < window.line + window.lines; ++line) {
+      const Term* first = terms + (kByLine ? line : window.position);
+      const Term of_line[] = {first[0], first[count], first[2 * count], first[3 * count]};
+      const uint8_t* mask =
+          has_mask.value ? matrix.mask + line * stride + window.position : nullptr;
+      in_vectors<kLanes<Term>>(0, window.length, [&](Index i, auto lanes) {
+        constexpr Index n = lanes.value;
+        const auto term = [&](Index row) {
+          return kByLine ? splat<Term, n>(of_line[row]) : load<Term, n>(first + row * count + i);
+        };
+        const auto entries = load<Term, n>(source + i);
+        auto values = (entries - term(0)) * term(1) - term(2);
+        if constexpr (has_gaps.value) {
+          auto present = (entries == entries) & (entries != gap_code);  // NOLINT(*-expression)
+          if constexpr (has_mask.value) present &= load<Term, n>(mask + i) == 0;
+          values = present ? values : term(3);
+        }
+        store(out + i, values);
+      });
+      source += stride;
+      out += pitch;
+    }
+  };
+  if (matrix.has_gaps == 0) return each_line(Constant<0>{}, Constant<0>{});
+  if (matrix.mask == nullptr) return each_line(Constant<1>{}, Constant<0>{});
+  each_line(Constant<1>{}, Constant<1>{});
 }
 
 template <class Term, class T>
@@ -64,11 +73,11 @@ void read(const Matrix& matrix, Window window, double* out, Index pitch) {
   read_with<double>(matrix, window, out, pitch);
 }
 
-// The whole matrix, transformed and contiguous.
-CORUTV_KERNEL(read)(const Matrix* matrix, Index precision, void* out) {
+// A window of the matrix, transformed and contiguous.
+CORUTV_KERNEL(read)(const Matrix* matrix, Index line, Index lines, Index position, Index length,
+                    Index precision, void* out) {
   in_precision(precision, [&](auto zero) {
-    const Window all{0, matrix->lines, 0, matrix->length};
-    read(*matrix, all, static_cast<decltype(zero)*>(out), matrix->length);
+    read(*matrix, {line, lines, position, length}, static_cast<decltype(zero)*>(out), length);
   });
   return 0;
 }

@@ -1,4 +1,4 @@
-// A dense matrix of any real type, and the one place where its entries are transformed.
+// Matrices of any real type, and the one place where their entries are transformed.
 #pragma once
 
 #include "simd.hpp"
@@ -11,11 +11,13 @@ struct Matrix {
   const void* data;
   Index type;  // A place in `with_type`.
   Index itemsize, lines, length, stride;
-  // Rows of shift, factor and rest, with a term for each line or each position; or null.
+  // Rows of shift, factor, rest and fill, with a term for each line or each position; or null.
   const void* terms;
   Index term_bytes, by_line;
-  Index has_gaps;  // Whether NaN and `gap_code` are read as `fill`.
-  double gap_code, fill;
+  // If it has gaps, the fill stands for NaN, for the code, and for entries that a mask marks.
+  Index has_gaps;
+  double gap_code;
+  const uint8_t* mask;  // Laid out like the entries; or null.
 
   Index address(Index line, Index position) const {
     return address_of(static_cast<const char*>(data), (line * stride + position) * itemsize);
@@ -38,6 +40,13 @@ CORUTV_INLINE void with_type(const void* data, Index type, Visit visit) {
     default: return visit(static_cast<const int64_t*>(data));
   }
 }
+
+// The fields are those of `Sparse` in `_kernels/sparse.py`.
+struct Sparse {
+  const void *starts, *indices;
+  Index index_bytes, by_columns, columns;
+  Matrix values;  // One line.
+};
 
 struct Window {
   Index line, lines, position, length;

@@ -77,11 +77,40 @@ void of_lines(const Matrix& matrix, double* out) {
   }
 }
 
+template <class I>
+void of_stored(const Sparse& matrix, Index first, Index last, bool by_line, double* out) {
+  const I* starts = static_cast<const I*>(matrix.starts);
+  const I* indices = static_cast<const I*>(matrix.indices);
+  alignas(kCacheLine) double values[kRun];
+  for (Index line = first; line < last; ++line) {
+    for (Index start = starts[line]; start < starts[line + 1]; start += kRun) {
+      const Index length = smaller(kRun, starts[line + 1] - start);
+      read(matrix.values, {0, 1, start, length}, values, 0);
+      for (Index i = 0; i < length; ++i) {
+        if (__builtin_isnan(values[i])) continue;
+        double* sums = out + (by_line ? line : indices[start + i]) * (kSizes + 1);
+        if (__builtin_isnan(sums[kPivot])) sums[kPivot] = values[i];
+        const double deviation = values[i] - sums[kPivot];
+        add_to(sums + kCount,
+               Vector<double, 4>{1, deviation, deviation * deviation, magnitude(deviation)});
+      }
+    }
+  }
+}
+
 }  // namespace
 
 // Adds to the five rows of `out`, whose pivots start as NaN.
 CORUTV_KERNEL(moments)(const Matrix* matrix, Index by_line, double* out) {
   (by_line != 0 ? of_lines : of_positions)(*matrix, out);
+  return 0;
+}
+
+// The same five sums over the stored entries of some lines, as the columns of `out`.
+CORUTV_KERNEL(sparse_moments)(const Sparse* matrix, Index first, Index last, Index by_line,
+                              double* out) {
+  const bool narrow = matrix->index_bytes == sizeof(int32_t);
+  (narrow ? of_stored<int32_t> : of_stored<int64_t>)(*matrix, first, last, by_line != 0, out);
   return 0;
 }
 

@@ -10,13 +10,6 @@ namespace {
 constexpr Index kPanel = 16;
 constexpr Index kColumnsAhead = 8, kEntriesAhead = 32;
 
-// The fields are those of `Sparse` in `_kernels/sparse.py`.
-struct Sparse {
-  const void *starts, *indices;
-  Index index_bytes, by_columns, columns;
-  Matrix values;  // One line.
-};
-
 // Neighbouring entries of one line.
 template <class T, class I>
 struct Run {
@@ -143,10 +136,10 @@ struct Sweep {
 
 // For the rows from `top` to `bottom`: Y += A·X unless X is null, then Z += Aᵀ·Y unless Z is null.
 // With both, Y is one row of a CSR matrix, or a band of `height` rows of a CSC one.
-CORUTV_KERNEL(sweep_sparse)(const void* sparse, Index top, Index bottom, Index height,
+CORUTV_KERNEL(sweep_sparse)(const Sparse* sparse, Index top, Index bottom, Index height,
                             Index precision, Index width, const void* x, void* y, void* z,
                             void* scratch, Index* cursors) {
-  const Sparse& matrix = *static_cast<const Sparse*>(sparse);
+  const Sparse& matrix = *sparse;
   in_precision(precision, [&](auto zero) {
     using T = decltype(zero);
     const auto sweep_with = [&](auto index) {

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from corutv._reporting import warn_caller
-from corutv._typing import Seed
+from corutv._typing import Array, Seed
 
 
 def check_integer(name: str, value: object, minimum: int) -> int:
@@ -52,6 +52,28 @@ def check_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
+
+
+def check_scale(value: object) -> str | Array | None:
+    """Return None, "std", "binomial", or a copy of the divisors."""
+    if isinstance(value, bool | np.bool_):
+        return "std" if value else None
+    if isinstance(value, str) and value == "binomial":
+        return value
+    divisors = np.asarray(value)
+    if divisors.ndim != 1 or divisors.dtype.kind not in "iuf":
+        kind = ValueError if isinstance(value, str) or divisors.ndim > 1 else TypeError
+        raise kind(
+            "scale must be True, False, 'binomial' or a vector with a divisor for each column, "
+            f"got {f'shape {divisors.shape} of {divisors.dtype}' if divisors.ndim else repr(value)}"
+        )
+    usable = (divisors > 0) & np.isfinite(divisors) & ~np.ma.getmaskarray(value)
+    for column in np.flatnonzero(~usable)[:1]:
+        raise ValueError(
+            f"scale must be positive and finite, got {divisors[column]} for column {column}: "
+            "use 1 to leave a column alone"
+        )
+    return divisors.astype(float)
 
 
 def check_callback(callback: object) -> None:

@@ -16,23 +16,37 @@ SHAPES = list(itertools.product([1, 6, 37, 530], [1, 19, 530]))
 def gapped(rng, shape, source, gap):
     """The stored matrix, and the same with NaN in its gaps."""
     values = np.where(rng.random(shape) < 0.2, np.nan, rng.integers(0, 100, shape))
-    return np.nan_to_num(values, nan=gap).astype(source), values
+    stored = np.nan_to_num(values, nan=np.nan if gap is None else -1).astype(source)
+    return np.ma.masked_array(stored, np.isnan(values)) if gap == "mask" else stored, values
+
+
+def both_orders(matrix, guarded):
+    for turn in (lambda array: array, np.transpose):
+        data = turn(guarded(turn(np.ma.getdata(matrix))))
+        masked = np.ma.isMaskedArray(matrix)
+        yield np.ma.masked_array(data, turn(guarded(turn(matrix.mask)))) if masked else data
 
 
 @pytest.mark.parametrize("axis", [0, 1])
-@pytest.mark.parametrize(("source", "gap"), [("f8", np.nan), ("f4", np.nan), ("i1", -1)])
+@pytest.mark.parametrize(
+    ("source", "gap"), [("f8", None), ("f4", None), ("i1", -1), ("i2", "mask")]
+)
 class TestGaps:
     @pytest.mark.parametrize("work", ["f4", "f8"])
     def test_read(self, guarded, source, gap, axis, work):
         rng = np.random.default_rng(0)
         for shape in SHAPES:
             stored, values = gapped(rng, shape, source, gap)
-            shift, factor = 100 * rng.random((2, shape[axis]))
-            across = [np.expand_dims(terms, 1 - axis) for terms in (shift, factor)]
-            expected = np.nan_to_num((values - across[0]) * across[1] / 4)
-            for view in (guarded(stored), guarded(stored.T).T):
-                found = Matrix(view, Transform(shift, factor, axis, 0.25, gap), work).read()
-                np.testing.assert_allclose(found, expected, rtol=4 * np.finfo(work).eps)
+            terms = 100 * rng.random((3, shape[axis]))
+            shift, factor, fill = np.expand_dims(terms, 2 - axis)
+            expected = (np.where(np.isnan(values), fill, values) - shift) * factor / 4
+            transform = Transform(*terms, axis, 0.25, None if gap == "mask" else gap)
+            np.testing.assert_array_equal(transform.apply(values), expected)
+            for view in both_orders(stored, guarded):
+                found = Matrix(view, transform, work).read(slice(shape[0] // 3, None))
+                np.testing.assert_allclose(
+                    found, expected[shape[0] // 3 :], rtol=4 * np.finfo(work).eps
+                )
 
     def test_moments(self, guarded, source, gap, axis):
         rng = np.random.default_rng(1)
@@ -42,9 +56,24 @@ class TestGaps:
             pivots = lines[np.arange(len(lines)), np.isnan(lines).argmin(axis=1)]
             offsets = lines - pivots[:, None]
             sums = np.nansum([offsets * 0 + 1, offsets, offsets**2, abs(offsets)], axis=2)
-            for view in (guarded(stored), guarded(stored.T).T):
-                found = Matrix(view, Transform(gap=gap), float, np.nan).moments(axis)
+            for view in both_orders(stored, guarded):
+                found = Matrix(
+                    view, Transform(gap_code=None if gap == "mask" else gap), float
+                ).moments(axis)
                 np.testing.assert_array_equal(found, [pivots, *sums])
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("form", ["csr", "csc"])
+def test_moments_of_stored_entries(guarded, form, axis):
+    rng = np.random.default_rng(2)
+    full = rng.integers(3, size=(700, 900)) * gapped(rng, (700, 900), "f4", None)[0]
+    matrix = scipy.sparse.csr_array(full).asformat(form)
+    for name in ("data", "indices", "indptr"):
+        setattr(matrix, name, guarded(getattr(matrix, name)))
+    pivots, counts, sums, *_ = np.stack(sparse.Sparse(matrix).moments(axis), axis=1)
+    np.testing.assert_array_equal(counts.sum(0), (full > 0).sum(1 - axis))
+    np.testing.assert_array_equal(np.nansum(pivots * counts + sums, 0), np.nansum(full, 1 - axis))
 
 
 def test_terms_beyond_single_precision_are_applied_in_double():
@@ -60,6 +89,7 @@ UNREADABLE = {
     "swapped bytes": np.ones((8, 8), np.dtype(float).newbyteorder()),
     "complex": np.ones((8, 8), complex),
     "half": np.ones((8, 8), "f2"),
+    "a mask in another order": np.ma.masked_array(np.ones((8, 8)), np.eye(8, dtype=bool).T),
     "empty": np.ones((0, 8)),
     "vector": np.ones(8),
 }

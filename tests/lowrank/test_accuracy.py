@@ -99,7 +99,8 @@ def test_accuracy_is_delivered(name, accuracy):
     np.testing.assert_allclose(found, SPECTRA[name][:12], rtol=accuracy)
 
 
-def test_the_stopping_rule_wastes_no_sweep():
+def test_the_stopping_rule_wastes_no_sweep(monkeypatch):
+    monkeypatch.setattr("corutv._lowrank.thresholds.LARGEST_GRAM", 0)
     passes = [corutv.svd(matrix("slow"), 20, accuracy=a, rng=0).passes for a in (1e-4, 1e-10)]
     assert passes[0] <= 8 < passes[1]
 
@@ -140,7 +141,7 @@ def test_a_tol_that_the_rank_or_the_precision_cannot_meet_warns():
 
 
 def test_running_out_of_restarts_warns(monkeypatch):
-    monkeypatch.setattr("corutv._lowrank.krylov._MOST_RESTARTS", 0)
+    monkeypatch.setattr("corutv._lowrank.thresholds.MOST_RESTARTS", 0)
     A = scipy.sparse.diags_array(np.linspace(1, 0.9, 20_000))
     with pytest.warns(corutv.ConvergenceWarning, match="did not reach accuracy"):
         assert corutv.svd(A, 5, accuracy=1e-8, rng=0).converged is False

@@ -10,8 +10,8 @@ from corutv._lowrank import factors
 
 @pytest.fixture
 def direct_calls(monkeypatch):
-    calls, vectors_of = [], factors.vectors_of
-    monkeypatch.setattr(factors, "vectors_of", lambda *a: calls.append(a) or vectors_of(*a))
+    calls, direct = [], factors._direct
+    monkeypatch.setattr(factors, "_direct", lambda *a: calls.append(a) or direct(*a))
     return calls
 
 

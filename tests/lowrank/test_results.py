@@ -97,7 +97,7 @@ def test_a_failed_save_keeps_the_earlier_file(tmp_path, monkeypatch):
     ("fields", "message"),
     [
         ({"U": np.eye(2)}, "no format version"),
-        ({"format_version": 2, "kind": "svd"}, "upgrade corutv"),
+        ({"format_version": 3, "kind": "svd"}, "upgrade corutv"),
         ({"format_version": 1, "kind": "svd", "U": np.eye(2)}, "not a whole result"),
         ({"format_version": 1, "kind": "svd", "U": np.array([{}])}, "not saved by corutv"),
     ],

@@ -9,7 +9,7 @@ from known import orthogonality_loss, with_spectrum
 import corutv
 from corutv._kernels.coded import Codes
 from corutv._kernels.library import build
-from corutv._lowrank import adaptive
+from corutv._lowrank import routes
 
 SHAPE, RANK = (2400, 900), 10
 SLOW = np.arange(1, 301) ** -0.5
@@ -19,7 +19,9 @@ SLOW = np.arange(1, 301) ** -0.5
 def rough_sweeps(monkeypatch):
     """The blocks swept roughly so far. Processors without byte products take the route too."""
     blocks, normal = [], Codes.normal
-    monkeypatch.setattr("corutv._operators.dense.build", lambda: build()._replace(byte_gain=4))
+    for module in ("routes", "normal"):
+        fast = build()._replace(byte_gain=4, pair_gain=0)
+        monkeypatch.setattr(f"corutv._lowrank.{module}.build", lambda fast=fast: fast)
     monkeypatch.setattr(Codes, "normal", lambda self, x: blocks.append(x) or normal(self, x))
     return blocks
 
@@ -67,7 +69,7 @@ HARD_TO_ROUND = {
 
 @pytest.mark.parametrize("name", HARD_TO_ROUND)
 def test_the_noise_is_judged_even_if_the_preview_is_wrong(rough_sweeps, monkeypatch, name):
-    monkeypatch.setattr(adaptive, "look_ahead", lambda *_: adaptive.Preview())
+    monkeypatch.setattr(routes, "look_ahead", lambda *_: routes.Preview())
     assert_accurate(HARD_TO_ROUND[name](np.random.default_rng(0)))
     assert rough_sweeps
 
@@ -94,7 +96,7 @@ def test_a_bad_entry_is_named(rough_sweeps, bad):
 
 
 def test_the_copy_keeps_to_its_share_of_memory(rough_sweeps, monkeypatch):
-    monkeypatch.setattr("corutv._operators.dense._ROUGH_BYTES", 0)
+    monkeypatch.setattr("corutv._lowrank.thresholds.BYTE_MEMORY", 0)
     A = with_spectrum((20_000, 1000), SLOW[:60], "f4")
     corutv.svd(A, 5, rng=0)
     tracemalloc.start()

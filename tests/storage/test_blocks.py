@@ -6,8 +6,8 @@ import pytest
 import scipy.sparse
 from storage.answers import precise, sample
 
-from corutv._kernels.adjustment import Adjustment
-from corutv._operators import as_operator
+from corutv._kernels.transform import Transform
+from corutv._operators import Columns, as_operator, standardize
 from corutv._operators.memory import memory_block
 
 
@@ -30,7 +30,7 @@ def assert_block_is(block, expected):
         np.testing.assert_allclose(block.energy(x.dtype), np.linalg.norm(expected) ** 2)
 
 
-@pytest.mark.parametrize("shift", ["none", "rows", "columns"])
+@pytest.mark.parametrize("shift", ["none", "rows", "columns", "scaled rows", "scaled columns"])
 @pytest.mark.parametrize("dtype", ["float64", "complex128"])
 @pytest.mark.parametrize("shape", [(70, 33), (1001, 301)], ids=["small", "compiled"])
 @pytest.mark.parametrize(
@@ -40,12 +40,14 @@ def assert_block_is(block, expected):
 def test_blocks_in_memory(form, shape, dtype, shift):
     matrix = sample(shape, dtype)
     rows, columns = matrix.mean(axis=1), matrix.mean(axis=0)
-    adjustment, expected = {
-        "none": (Adjustment(), matrix),
-        "rows": (Adjustment(rows, None, 0.5), (matrix - rows[:, None]) / 2),
-        "columns": (Adjustment(None, columns, 4.0), (matrix - columns) * 4),
+    transform, expected = {
+        "none": (Transform(), matrix),
+        "rows": (Transform(rows, axis=0, scale=0.5), (matrix - rows[:, None]) / 2),
+        "columns": (Transform(columns, scale=4.0), (matrix - columns) * 4),
+        "scaled rows": (Transform(rows, abs(rows), axis=0), ((matrix.T - rows) * abs(rows)).T),
+        "scaled columns": (Transform(columns, abs(columns)), (matrix - columns) * abs(columns)),
     }[shift]
-    assert_block_is(memory_block(form(matrix), adjustment), expected)
+    assert_block_is(memory_block(form(matrix), transform), expected)
 
 
 @pytest.mark.usefixtures("little_memory")
@@ -55,8 +57,7 @@ def test_blocks_in_memory(form, shape, dtype, shift):
 def test_blocks_of_adapters(store, kind, step, center):
     matrix = sample((600, 200)[::step], "complex128")
     operator = as_operator(store(kind, matrix))
-    if center:
-        operator.center()
+    standardize(operator, Columns(center))
     seen = precise(matrix) - center * matrix.mean(axis=0)
     seen = seen.T if operator.transposed else seen
 
@@ -72,7 +73,7 @@ def test_blocks_of_adapters(store, kind, step, center):
 def test_sweep_of_a_dask_array(store, kind, step):
     matrix = sample((210, 44)[::step], "complex128")
     operator = as_operator(store(kind, matrix))
-    operator.center()
+    standardize(operator, Columns(True))
     seen = (matrix - matrix.mean(axis=0)).transpose((0, 1)[::step])
     x = draw(np.random.default_rng(0), (44, 3), matrix)
     np.testing.assert_allclose(operator.normal(x), seen.conj().T @ (seen @ x), atol=1e-9)

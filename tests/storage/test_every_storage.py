@@ -57,7 +57,7 @@ def test_values_match_lapack(store, kind, dtype, step):
 )
 def test_block_lanczos_on_large_blocks(store, monkeypatch, kind, dtype, step, center):
     monkeypatch.setattr("corutv._operators.layout.READ_BYTES", 3 << 20)
-    monkeypatch.setattr("corutv._lowrank.plan.gram_price", lambda *_: np.inf)
+    monkeypatch.setattr("corutv._lowrank.thresholds.LARGEST_GRAM", 0)
     shape, progress = (2500, 700)[::step], []
     matrix = sample(shape, dtype)
     result = corutv.svd(store(kind, matrix), 8, center=center, callback=progress.append, rng=0)

@@ -21,9 +21,12 @@ _SINGLE_RANGE = 1e30  # Terms within this of 1 neither overflow nor lose digits 
 
 
 def is_readable(array: Array) -> bool:
-    """Whether this is a real matrix with one contiguous axis, as the kernels need."""
-    size = array.itemsize
+    """Whether this is a real matrix with one contiguous axis, and any mask laid out like it."""
+    size, mask = array.itemsize, np.ma.getmask(array)
     regular = all(step > 0 and step % size == 0 for step in array.strides) and size in array.strides
+    if isinstance(mask, np.ndarray):
+        alike = mask.shape == array.shape and mask.dtype == bool
+        regular = regular and alike and tuple(size * step for step in mask.strides) == array.strides
     return array.ndim == 2 and array.dtype in _TYPES and regular and array.flags.aligned
 
 
@@ -35,10 +38,11 @@ class Matrix(ctypes.Structure):
         *((name, Index) for name in ("type", "itemsize", "lines", "length", "stride")),
         ("terms", Pointer),
         *((name, Index) for name in ("term_bytes", "by_line", "has_gaps")),
-        *((name, ctypes.c_double) for name in ("gap_code", "fill")),
+        ("gap_code", ctypes.c_double),
+        ("mask", Pointer),
     )
 
-    def __init__(self, array: Array, transform: Transform, dtype: Any, fill: float = 0.0) -> None:
+    def __init__(self, array: Array, transform: Transform, dtype: Any) -> None:
         if not (array.size and is_readable(array)):
             raise ValueError(
                 f"a kernel cannot read {array.dtype} of shape {array.shape} and strides "
@@ -50,22 +54,28 @@ class Matrix(ctypes.Structure):
         self.data, self.type, self.itemsize = array.ctypes.data, _TYPES[array.dtype], array.itemsize
         (self.lines, self.length), self.stride = lines.shape, lines.strides[0] // array.itemsize
         self.term_bytes = precision(dtype)
-        if transform.changes:
+        self._mask = mask = np.ma.getmask(array)
+        self.mask = mask.ctypes.data if isinstance(mask, np.ndarray) else None
+        if transform.changes or self.mask:
             self._terms = _terms(transform, array.shape[transform.axis], array.dtype, self.dtype)
             self.terms, self.term_bytes = self._terms.ctypes.data, self._terms.itemsize
             self.by_line = bool(transform.axis) == self.by_columns
-            self.has_gaps, self.fill = transform.gap is not None, fill
-            self.gap_code = math.nan if transform.gap is None else transform.gap
+            self.has_gaps = transform.has_gaps or bool(self.mask)
+            self.gap_code = math.nan if transform.gap_code is None else transform.gap_code
 
-    def read(self) -> Array:
-        """A transformed copy, in the order of the array."""
-        lines = aligned_empty((self.lines, self.length), self.dtype)
-        call("read", self, precision(self.dtype), own(lines))
+    def read(self, rows: slice = slice(None)) -> Array:
+        """A transformed copy of neighbouring rows, in the order of the array."""
+        start, stop, _ = rows.indices(self.shape[0])
+        spans = [(start, max(stop - start, 0)), (0, self.shape[1])][:: -1 if self.by_columns else 1]
+        lines = aligned_empty((spans[0][1], spans[1][1]), self.dtype)
+        call("read", self, *spans[0], *spans[1], precision(self.dtype), own(lines))
         return lines.T if self.by_columns else lines
 
     def moments(self, axis: int) -> Array:
-        """Five rows for the rows (axis 0) or the columns: a pivot, the count of entries that are
-        not NaN, and the sums of their deviations from the pivot, of its square and of its size."""
+        """Five rows of sums over the entries that are not NaN, for each row (axis 0) or column.
+
+        They are a pivot, the count, and the sums of entry − pivot, of its square and of its size.
+        """
         if self.dtype != np.float64:
             raise TypeError(f"moments are summed in float64, not in {self.dtype}")
         sums = aligned_zeros((5, self.shape[axis]), float)
@@ -75,10 +85,11 @@ class Matrix(ctypes.Structure):
 
 
 def _terms(transform: Transform, count: int, stored: np.dtype, dtype: np.dtype) -> Array:
-    """Rows of shift, factor and rest, in the least precision that reads the entries exactly."""
-    terms = aligned_zeros((3, count), float)
+    """Rows of shift, factor, rest and fill, in the least precision that reads the entries exactly."""
+    terms = aligned_zeros((4, count), float)
     terms[0] = 0 if transform.shift is None else transform.shift
     terms[1] = transform.scale * (1 if transform.factor is None else transform.factor)
+    terms[3] = np.nan if transform.fill is None else (transform.fill - terms[0]) * terms[1]
     if dtype != np.float32 or not np.can_cast(stored, np.float32):
         return terms
     factors = terms[1][terms[1] != 0]
@@ -87,6 +98,6 @@ def _terms(transform: Transform, count: int, stored: np.dtype, dtype: np.dtype) 
         return terms
     # What rounding takes from the shift comes off after the subtraction that cancels.
     single = aligned_empty(terms.shape, np.float32)
-    single[:2] = terms[:2]
+    single[:] = terms
     single[2] = (terms[0] - single[0]) * terms[1]
     return single

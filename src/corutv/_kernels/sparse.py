@@ -62,6 +62,22 @@ class Sparse(ctypes.Structure):
         self.values = Matrix(self.arrays[2].reshape(1, -1), Transform(), float)
         self.longest = int(np.diff(self.arrays[0]).max())
 
+    def moments(self, axis: int) -> list[Array]:
+        """As `Matrix.moments` over the stored entries, for each of some parts of them."""
+        starts, by_line = self.arrays[0], bool(axis) == bool(self.by_columns)
+        # Each part has sums of its own, which must stay small beside its entries.
+        least = max(_ENTRIES_PER_THREAD, 16 * self.shape[axis])
+        entries = [share.start for share in split_range(self.count, least=least)]
+
+        def sum_lines(ends: tuple[int, int]) -> Array:
+            sums = aligned_zeros((self.shape[axis], 5), float)
+            sums[:, 0] = np.nan
+            call("sparse_moments", self, *ends, by_line, own(sums))
+            return sums.T
+
+        cuts = [*np.searchsorted(starts, entries).tolist(), len(starts) - 1]
+        return run_parallel(sum_lines, pairwise(cuts))
+
     def row_shares(self) -> list[slice]:
         """Rows for each thread, with about equal numbers of entries."""
         starts, indices, _ = self.arrays

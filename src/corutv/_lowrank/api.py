@@ -13,16 +13,17 @@ from corutv._arguments import (
     check_positive,
     check_rank,
     check_rng,
+    check_scale,
 )
 from corutv._kernels import own_threads
-from corutv._lowrank.adaptive import Compression, compress
-from corutv._lowrank.direct import Spectrum
 from corutv._lowrank.factors import Factors, finish
-from corutv._lowrank.fixed import fixed_scheme
-from corutv._lowrank.goal import Goal
+from corutv._lowrank.goal import Goal, Verdict
 from corutv._lowrank.results import SVD, UTV
+from corutv._lowrank.routes import solve
 from corutv._lowrank.streamed import factor_stream
-from corutv._operators import as_operator
+from corutv._lowrank.thresholds import FLOOR_ROUNDINGS
+from corutv._operators import Columns, as_operator, standardize
+from corutv._operators.namespaces import is_foreign, to_numpy
 from corutv._operators.thin import adjoint, epsilon
 from corutv._reporting import Callback, warn_unconverged
 from corutv._typing import Seed
@@ -38,6 +39,8 @@ def svd(
     oversample: int | None = None,
     power_iters: int | None = None,
     center: bool = False,
+    scale: Any = False,
+    missing: str = "raise",
     callback: Callback | None = None,
     rng: Seed = None,
 ) -> SVD:
@@ -65,6 +68,11 @@ def svd(
         oversample` columns and does not check its accuracy. An iterator is always read with q = 0.
     center : bool
         Subtract the column means, without forming the centred matrix.
+    scale : bool, "binomial" or array of shape (n,)
+        Divide each column by its standard deviation; by √(2p(1 − p)) for allele counts whose mean
+        is 2p; or by these positive numbers. A constant column is left alone.
+    missing : {"raise", "mean"}
+        With "mean", NaN and masked entries count as their column's mean.
     callback : callable, optional
         Called with a `Progress` after each iteration.
     rng : int or numpy.random.Generator, optional
@@ -87,11 +95,13 @@ def svd(
     >>> s.round(12)
     array([3., 2.])
     """
+    columns = check_columns(center, scale, missing)
     export, factors, facts = _factor(
-        A, rank, tol, accuracy, oversample, power_iters, None, center, callback, rng
+        A, rank, tol, accuracy, oversample, power_iters, None, columns, callback, rng
     )
     parts = factors.U, factors.core.diagonal().real.copy(), adjoint(factors.V)
-    return SVD(*map(export, parts), **facts)
+    route = facts.pop("route", "one pass over a stream")
+    return SVD(*map(export, parts), **facts)._by(route)
 
 
 def utv(
@@ -104,6 +114,8 @@ def utv(
     power_iters: int | None = None,
     form: str = "upper",
     center: bool = False,
+    scale: Any = False,
+    missing: str = "raise",
     callback: Callback | None = None,
     rng: Seed = None,
 ) -> UTV:
@@ -115,7 +127,7 @@ def utv(
 
     Parameters
     ----------
-    A, rank, tol, accuracy, oversample, power_iters, center, callback, rng
+    A, rank, tol, accuracy, oversample, power_iters, center, scale, missing, callback, rng
         As in `svd`.
     form : {"upper", "lower"}
         The triangle that T occupies: a URV or a ULV decomposition.
@@ -131,10 +143,19 @@ def utv(
         If `accuracy` or `tol` was not reached.
     """
     form = check_choice("form", form, ("upper", "lower"))
+    columns = check_columns(center, scale, missing)
     export, factors, facts = _factor(
-        A, rank, tol, accuracy, oversample, power_iters, form, center, callback, rng
+        A, rank, tol, accuracy, oversample, power_iters, form, columns, callback, rng
     )
-    return UTV(*map(export, factors[:3]), form=form, **facts)
+    route = facts.pop("route", "one pass over a stream")
+    return UTV(*map(export, factors[:3]), form=form, **facts)._by(route)
+
+
+def check_columns(center: object, scale: object, missing: object) -> Columns:
+    """What these arguments ask of each column."""
+    fill_gaps = check_choice("missing", missing, ("raise", "mean")) == "mean"
+    scale = to_numpy(scale) if is_foreign(scale) else scale
+    return Columns(check_flag("center", center), check_scale(scale), fill_gaps)
 
 
 def _factor(
@@ -145,7 +166,7 @@ def _factor(
     oversample: int | None,
     power_iters: int | None,
     form: str | None,
-    center: bool,
+    columns: Columns,
     callback: Callback | None,
     rng: Seed,
 ) -> tuple[Callable[[Any], Any], Factors, dict[str, Any]]:
@@ -156,41 +177,39 @@ def _factor(
     accuracy = check_positive("accuracy", accuracy, below=1)
     oversample = None if oversample is None else check_integer("oversample", oversample, 0)
     power_iters = None if power_iters is None else check_integer("power_iters", power_iters, 0)
-    center = check_flag("center", center)
     check_callback(callback)
     generator = check_rng(rng)
 
     if is_stream(A):
         U, s, V, facts = factor_stream(
-            A, rank, tol, oversample, power_iters, center, callback, generator
+            A, rank, tol, oversample, power_iters, columns.center, callback, generator
         )
         return np.asarray, Factors(U, np.diag(s).astype(U.dtype), V, facts["error"]), facts
-    operator = as_operator(A)
+    operator = as_operator(A, columns.fill_gaps)
     if rank is not None:
         check_rank("rank", rank, operator.original_shape)
-    goal = Goal(rank or min(operator.shape), tol, accuracy, epsilon(operator.dtype), callback)
+    rank = rank or min(operator.shape)
+    goal = Goal(rank, tol, accuracy, epsilon(operator.dtype), oversample, callback)
 
     with own_threads(), np.errstate(under="ignore"):
-        if center:
-            operator.center()
-        compression: Compression | Spectrum
-        if power_iters is not None:
-            compression = fixed_scheme(operator, goal, oversample, power_iters, generator)
-        else:
-            compression = compress(operator, goal, oversample, generator)
-        factors = finish(operator, goal, compression, form)
+        mean, divisors = standardize(operator, columns)
+        basis, route = solve(operator, goal, power_iters, generator)
+        factors = finish(operator, goal, basis, form)
 
-    mean = None if operator.mean is None else operator.export(operator.mean.astype(operator.dtype))
-    converged = _verdict(goal, compression.converged, factors, operator.passes)
+    converged = None if basis.verdict is Verdict.UNCHECKED else basis.verdict is Verdict.MET
+    converged = _verdict(goal, converged, factors, operator.passes)
     facts = {"error": factors.error, "passes": operator.passes, "converged": converged}
-    return operator.export, factors, facts | {"mean": mean}
+    real = np.finfo(operator.dtype).dtype
+    for name, terms, dtype in [("mean", mean, operator.dtype), ("scale", divisors, real)]:
+        facts[name] = None if terms is None else operator.export(terms.astype(dtype))
+    return operator.export, factors, facts | {"route": route}
 
 
 def _verdict(goal: Goal, converged: bool | None, factors: Factors, passes: int) -> bool | None:
     """The result's `converged`, with a warning for whatever was missed."""
     rank = len(factors.core)
     if goal.tol is not None and factors.error > goal.tol:
-        at_rounding = factors.error < 32 * goal.epsilon
+        at_rounding = factors.error < 2 * FLOOR_ROUNDINGS * goal.epsilon
         remedy = "that is rounding level, so raise tol" if at_rounding else "raise rank or tol"
         warn_unconverged(
             f"the error at rank {rank} is {factors.error:.3g}, above tol={goal.tol:g}: {remedy}"

@@ -1,7 +1,8 @@
 """Saved results: a plain .npz with a format version and no pickle.
 
 Version 1 holds `format_version`, `kind` ("svd", "utv" or "rpca") and one array for each field of
-the result. A field that is None is left out.
+the result. A field that is None is left out. Version 2 adds `scale`. It is written only for
+a result that has one, so that every other file opens in every release.
 """
 
 import os
@@ -16,7 +17,7 @@ import numpy as np
 from corutv._operators.namespaces import to_numpy
 from corutv._writing import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
@@ -25,8 +26,9 @@ def write_archive(path: PathLike, kind: str, fields: Mapping[str, Any]) -> None:
     arrays: dict[str, Any] = {
         name: to_numpy(value) for name, value in fields.items() if value is not None
     }
+    version = 2 if any(name.endswith("scale") for name in arrays) else 1
     with replacing(Path(path)) as file:
-        np.savez(file, format_version=FORMAT_VERSION, kind=kind, **arrays)
+        np.savez(file, format_version=version, kind=kind, **arrays)
 
 
 def read_archive(path: PathLike) -> tuple[str, dict[str, Any]]:

@@ -1,35 +1,10 @@
-"""Factorizations of the small core, and the sign rule."""
+"""The triangular form of the small core, and the sign rule."""
 
 import numpy as np
 import scipy.linalg
 
-from corutv._operators.thin import adjoint, epsilon, small_svd
+from corutv._lowrank import thresholds as limit
 from corutv._typing import Array
-
-_LEAST_PERTURBED = 24  # LAPACK is as fast below this order.
-
-
-def core_svd(core: Array) -> tuple[Array, Array, Array]:
-    """core = left · diag(values) · rightᴴ.
-
-    A basis of eigenvectors leaves the core diagonal but for rounding. Perturbation theory then
-    gives the rotations to full precision, at a tenth of the price of an SVD.
-    """
-    size, eps = len(core), epsilon(core.dtype)
-    values, angle = core.diagonal().real, eps**0.25
-    square = core.shape[1] == size >= _LEAST_PERTURBED
-    if not (square and abs(core[-2, -1]) + abs(core[-1, -2]) < angle * values[-1]):
-        return small_svd(core)
-    shares, rest = values / values[0], (core - np.diag(values)) / values[0]
-    with np.errstate(all="ignore"):
-        gaps = shares**2 - shares[:, None] ** 2 + np.eye(size)
-        by_column, by_row = rest * shares, rest * shares[:, None]
-        turns = (by_column + adjoint(by_column)) / gaps, (by_row + adjoint(by_row)) / gaps
-        squares = (abs(turns[0]) ** 2 + abs(turns[1]) ** 2).sum(axis=0)
-    if not (squares.sum() < angle**2 and squares @ shares < eps and (np.diff(values) < 0).all()):
-        return small_svd(core)
-    left, right = (np.eye(size) + turn + turn @ turn / 2 for turn in turns)
-    return left, values.copy(), right
 
 
 def triangularize(core: Array, form: str) -> tuple[Array, Array, Array]:
@@ -47,18 +22,26 @@ def triangularize(core: Array, form: str) -> tuple[Array, Array, Array]:
 
 
 def column_phases(V: Array) -> Array:
-    """The unit factors that make the largest entry of each column of V real and positive."""
-    # Entries that tie to rounding go to the first, so that the choice does not depend on the path.
-    rounding = 64 * epsilon(V.dtype)
-    if V.dtype.kind == "f" and V.size:
-        highest, lowest = V.max(axis=0), V.min(axis=0)
-        balance = highest + lowest
-        if (abs(balance) > rounding * (highest - lowest)).all():
-            return np.asarray(np.sign(balance))
-    sizes = abs(V)
-    tied = sizes >= sizes.max(axis=0) * (1 - rounding)
-    pivots = V[tied.argmax(axis=0), np.arange(V.shape[1])]
-    return pivots.conj() / abs(pivots)
+    """The unit factors that make the largest entry of each column of V real and positive.
+
+    Of entries that tie, the first decides, so that the choice does not depend on the route.
+    """
+    if V.dtype.kind == "c" or not V.size:
+        return np.array([_phase(column) for column in V.T], V.dtype)
+    highest, lowest = V.max(axis=0), V.min(axis=0)
+    phases = np.sign(highest + lowest)
+    for close in np.flatnonzero(abs(highest + lowest) <= limit.TIE_SYMMETRIC * (highest - lowest)):
+        phases[close] = _phase(V[:, close])
+    return np.asarray(phases)
+
+
+def _phase(column: Array) -> complex:
+    sizes, count = abs(column), 2 * limit.TIE_PAIRS
+    top = np.sort(np.partition(np.append(np.zeros(count), sizes), -count)[-count:])
+    symmetric = (top[1::2] - top[::2]).sum() <= limit.TIE_SYMMETRIC * top[-1]
+    band = limit.TIE_SYMMETRIC if symmetric else limit.TIE_ROUNDED
+    pivot = column[np.argmax(sizes >= top[-1] * (1 - band))]
+    return pivot.conjugate() / abs(pivot) if pivot else 1
 
 
 def rephase(core: Array, phases: Array) -> Array:

@@ -1,16 +1,15 @@
-"""From a projection of A to finished factors."""
+"""From a basis to finished factors."""
 
 import math
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from corutv._lowrank.adaptive import Compression
-from corutv._lowrank.core import column_phases, core_svd, rephase, triangularize
-from corutv._lowrank.direct import Spectrum, vectors_of
-from corutv._lowrank.goal import Goal
+from corutv._lowrank.core import column_phases, rephase, triangularize
+from corutv._lowrank.goal import Basis, Goal
 from corutv._operators import Operator
-from corutv._operators.thin import adjoint, thin_qr, times
+from corutv._operators.thin import adjoint, small_svd, thin_qr, times
 from corutv._typing import Array
 
 
@@ -23,24 +22,21 @@ class Factors(NamedTuple):
     error: float
 
 
-def finish(
-    operator: Operator, goal: Goal, compression: Compression | Spectrum, form: str | None
-) -> Factors:
+def finish(operator: Operator, goal: Goal, basis: Basis, form: str | None) -> Factors:
     """Cut the core to the wanted rank and make it triangular, or diagonal without `form`."""
-    if isinstance(compression, Spectrum):
-        U, V = vectors_of(operator, compression)
-        return Factors(U, _unscaled(np.diag(compression.values), operator), V, compression.error)
-    (left, core, W, missed, _), short = compression.projection, compression.x
+    if basis.shares is not None:
+        return _direct(operator, basis.vectors, basis.shares)
+    assert basis.projection is not None
+    (left, core, W, missed, _), short = basis.projection, basis.vectors
     assert left is not None
     if W is not None:
         # With AᴴQ₁ = Q₂R₂, the paper's core Q₁ᴴAQ₂ is R₂ᴴ: it needs no pass of its own.
         qr = thin_qr(W)
         core, short = adjoint(qr.R), qr.orthonormal()
-    assert short is not None
     if operator.transposed:
         core = core.T
 
-    u_mix, values, v_mix = core_svd(core)
+    u_mix, values, v_mix = small_svd(core)
     squares = values**2
     rank = goal.wanted(squares, missed) or len(values)
     energy = float(squares.sum()) + missed.energy
@@ -63,9 +59,25 @@ def finish(
     return Factors(U, _unscaled(rephase(core, phases), operator), V, error)
 
 
+def _direct(operator: Operator, vectors: Array, shares: Array) -> Factors:
+    """U = A·V/σ, for final eigenpairs of AᴴA."""
+    values, short = np.sqrt(shares * operator.energy), np.array(vectors, operator.dtype, order="C")
+    if not operator.transposed:
+        short *= column_phases(short)
+    long = operator.read(methodcaller("multiply", (short / values).astype(operator.dtype)), max)
+    if not operator.transposed:
+        U, V = np.ascontiguousarray(long), short
+    else:
+        V = np.asfortranarray(long).conj()
+        phases = column_phases(V)
+        U, V = short.conj() * phases, np.multiply(V, phases, out=V)
+    tail = 1 - float(shares.sum()) if len(shares) < len(short) else 0.0
+    return Factors(U, _unscaled(np.diag(values), operator), V, math.sqrt(tail))
+
+
 def _unscaled(core: Array, operator: Operator) -> Array:
     with np.errstate(over="ignore", under="ignore"):
-        result = (core / operator.adjustment.scale).astype(operator.dtype)
+        result = (core / operator.transform.scale).astype(operator.dtype)
     if not np.isfinite(result).all():
         raise ValueError(
             f"the largest singular value of A overflows {operator.dtype}: divide A by a constant"

@@ -1,17 +1,48 @@
-"""What the caller asked for, and the tests of whether a set of values delivers it."""
+"""What the caller asked for, and the one judge of whether a basis delivers it."""
 
+import enum
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from corutv._kernels import round_up
+from corutv._lowrank import thresholds as limit
 from corutv._operators.block import Residual
+from corutv._operators.projection import Projection
 from corutv._reporting import Callback, Progress
 from corutv._typing import Array
 
-# The squared error may exceed the best for its rank by this share: 0.2% in the error itself.
-_EXCESS_SHARE = 0.004
-# Further from convergence, Ritz values say too little about the gap to estimate an error from.
-_LOOSEST = 1e-3
+
+class Verdict(enum.Enum):
+    """What a stage has achieved."""
+
+    MET = enum.auto()
+    SHORT = enum.auto()  # More steps would help, but the stage has run out of them.
+    IMPRECISE = enum.auto()  # Rounding hides values that are wanted.
+    COSTLY = enum.auto()  # Another stage is cheaper from here.
+    UNCHECKED = enum.auto()  # The fixed scheme does not ask.
+
+
+class Basis(NamedTuple):
+    """Approximate leading right singular vectors, as one stage leaves them for the next."""
+
+    verdict: Verdict
+    vectors: Array
+    orthonormal: bool = False
+    shares: Array | None = None  # σ² over the energy, if they and the vectors are final.
+    projection: Projection | None = None  # Of A, once it has been made.
+
+
+class Estimate(NamedTuple):
+    """The wanted σ², and how wrong they may be. Energies are shares of the whole."""
+
+    squares: Array
+    tail: float  # The least squared error for this rank.
+    errors: Array | float = 0.0  # Relative errors of σ that further steps would remove,
+    blur: Array | float = 0.0  # and those that they would not.
+    noise: Array | float = 0.0  # Rounding errors of σ², which the last pass mostly removes.
+    most_excess: float = np.inf  # A bound on what the errors add to the tail.
 
 
 @dataclass
@@ -22,15 +53,22 @@ class Goal:
     tol: float | None
     accuracy: float
     epsilon: float  # Of the factors' dtype.
+    oversample: int | None = None
     callback: Callback | None = None
     iterations: int = 0
 
     @property
     def probes(self) -> int:
-        """Probes for a residual that can only be estimated: many if a promise rests on it."""
-        return 16 if self.tol is None else 128
+        """How many probes to spend on a residual that can only be estimated."""
+        return limit.PROBES if self.tol is None else limit.PROBES_FOR_TOL
 
-    def report(self, rank: int, estimate: float) -> None:
+    def columns(self, rank: int) -> int:
+        """How many the last pass carries; by default those that vectors would pad anyway."""
+        if self.oversample is None:
+            return round_up(rank + 2, limit.COLUMN_MULTIPLE)
+        return rank + self.oversample
+
+    def report(self, rank: int, estimate: float = np.nan) -> None:
         """Tell the callback that an iteration is done."""
         self.iterations += 1
         if self.callback is not None:
@@ -41,8 +79,8 @@ class Goal:
         if self.tol is not None:
             # Summed from the small end, the errors of all ranks are free of cancellation.
             tails = np.append(np.cumsum(squares[::-1])[::-1], 0) + missed.energy
-            # Forming the factors adds a few rounding errors, and no rank gets far below them.
-            tol = max(self.tol - 4 * self.epsilon, 16 * self.epsilon)
+            tol = self.tol - limit.FACTOR_ROUNDINGS * self.epsilon
+            tol = max(tol, limit.FLOOR_ROUNDINGS * self.epsilon)
             met = np.flatnonzero(tails[1:] + missed.doubt <= tol**2 * tails[0])
             if met.size:
                 return min(int(met[0]) + 1, self.rank)
@@ -50,23 +88,35 @@ class Goal:
 
     def tolerances(self, squares: Array) -> Array:
         """The relative error allowed in each singular value."""
-        return min(self.accuracy, _LOOSEST) + self.epsilon * np.sqrt(squares[0] / squares)
+        accuracy = min(self.accuracy, limit.LOOSEST_ACCURACY)
+        return np.asarray(accuracy + self.epsilon * np.sqrt(squares[0] / squares))
 
-    def near_best(self, excess: float, tail: float, energy: float) -> bool:
-        """Whether `excess` is negligible beside `tail`, the least squared error for the rank."""
-        return excess <= _EXCESS_SHARE * tail + (8 * self.epsilon) ** 2 * energy
+    def shortfall(self, found: Estimate) -> float:
+        """By what factor the errors must still fall."""
+        allowed = self.tolerances(found.squares)
+        room = allowed - np.minimum(found.blur, limit.BLUR_SHARE * allowed)
+        return float((found.errors / room).max())
 
-    def resolves(self, squares: Array, noise: Array, tail: float, energy: float) -> bool:
-        """Whether eigenpairs of AᴴA with these rounding errors are good enough as a basis.
-
-        The last pass recomputes the values, so noise enters squared, except among close values.
-        """
-        if not (squares > 4 * noise).all():
-            return False
+    def judge(self, found: Estimate) -> Verdict:
+        """Each value must be accurate, and the error of the approximation close to the best."""
+        squares, noise = found.squares, found.noise
+        negligible = limit.EXCESS_SHARE * found.tail + (limit.ENERGY_ROUNDINGS * self.epsilon) ** 2
+        if not (squares > limit.NOISE_MARGIN * noise).all():
+            return Verdict.IMPRECISE
+        excess = min(2 * float((found.errors * squares).sum()), found.most_excess)
+        if self.shortfall(found) > 1 or excess > negligible:
+            return Verdict.SHORT
         allowed = self.tolerances(squares)
-        if (noise / squares > np.minimum(10 * allowed, 0.1 * np.sqrt(allowed))).any():
-            return False
-        return self.near_best(float((noise**2 / squares).sum()), tail, energy)
+        most = np.minimum(limit.NOISE_OVER_ACCURACY * allowed, limit.NOISE_OVER_ROOT * allowed**0.5)
+        lasting = 2 * float((found.blur * squares).sum()), float((noise**2 / squares).sum())
+        sharp = (noise <= most * squares).all() and max(lasting) <= negligible
+        return Verdict.MET if sharp else Verdict.IMPRECISE
+
+
+def least_error(values: Array, noise: Array, rank: int, rest: Residual) -> float:
+    """A lower estimate of the squared error at this rank; `rest` is the energy beyond `values`."""
+    seen = float(np.maximum(values[rank:] - limit.NOISE_MARGIN * noise[rank:], 0).sum())
+    return max(seen, float(values[rank:].sum()) + rest.energy - limit.FLOOR_ROUNDINGS * rest.doubt)
 
 
 def error_bounds(residuals: Array, edges: Array) -> Array:
@@ -75,5 +125,5 @@ def error_bounds(residuals: Array, edges: Array) -> Array:
     Residuals are relative to their own Ritz value, as is `edges`, the top of the spectrum that the
     basis has not resolved. The gap theorem bounds a Ritz value's error by residual² / gap.
     """
-    gaps = np.maximum(1 - edges, residuals + 1e-300)
+    gaps = np.maximum(1 - edges, residuals + np.finfo(float).tiny)
     return np.asarray(residuals**2 / (2 * gaps))

@@ -1,194 +1,168 @@
-"""Running block Lanczos until the singular values are accurate, and no longer."""
+"""The stage that runs block Lanczos until the singular values are accurate, and no longer."""
 
-import enum
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from corutv._kernels import round_up
-from corutv._lowrank import plan
-from corutv._lowrank.goal import Goal, error_bounds
+from corutv._lowrank import prices
+from corutv._lowrank import thresholds as limit
+from corutv._lowrank.goal import Basis, Estimate, Goal, Verdict, error_bounds, least_error
 from corutv._lowrank.lanczos import Lanczos, Ritz
-from corutv._operators.block import Residual
-from corutv._operators.operator import Costs
-from corutv._operators.thin import epsilon
+from corutv._lowrank.normal import Coded, Normal
+from corutv._lowrank.rough import RoughLanczos
 from corutv._typing import Array
 
-_MOST_RESTARTS = 200
-_MARGIN = 8  # Ritz values beyond the rank, the last of which stands for the rest of the spectrum.
-_CHECK_RATIO = 10  # Sweeps may cost this many checks before one is made in any case.
-_BLUR_SHARE = 0.75  # Of the allowed error; the rest is left for convergence.
-_MOST_EXTRA_COLUMNS = 16
-_SETTLED = 0.02  # An error below which a value is known well enough to judge its blur.
+
+def block_lanczos(
+    normal: Normal, goal: Goal, width: int, rng: np.random.Generator, basis: Basis, budget: float
+) -> Basis:
+    """Search with blocks of this width, and with wider ones if a value may be repeated."""
+    while True:
+        lanczos = (RoughLanczos if isinstance(normal, Coded) else Lanczos)(normal, width, rng)
+        monitor = _Monitor(lanczos, goal)
+        verdict = _search(lanczos, monitor, budget)
+        if verdict is Verdict.COSTLY:
+            return basis._replace(verdict=verdict)
+        if verdict is not Verdict.MET or not monitor.crowded():
+            return Basis(verdict, lanczos.powered(monitor.ritz, monitor.columns()))
+        width = min(limit.WIDENING * width, round_up(monitor.rank, limit.COLUMN_MULTIPLE))
+        if monitor.rank + limit.WIDENING * width >= normal.side:
+            return basis._replace(verdict=Verdict.COSTLY)
 
 
-class Outcome(enum.Enum):
-    """Why a search for a basis ended."""
-
-    CONVERGED = enum.auto()
-    IMPRECISE = enum.auto()  # Rounding in AᴴA hides values that are wanted.
-    CROWDED = enum.auto()  # A value may be repeated more often than the block is wide.
-    COSTLY = enum.auto()  # The Gram matrix is cheaper from here.
-    STALLED = enum.auto()
-
-
-class Basis(NamedTuple):
-    """Approximate leading right singular vectors."""
-
-    outcome: Outcome
-    vectors: Array
-    rank: int
-    orthonormal: bool = False
-
-
-def spare_columns(rank: int, spare: int | None) -> int:
-    """How many columns the last pass carries; by default those that vectors would pad anyway."""
-    return round_up(rank + 2, 8) if spare is None else rank + spare
-
-
-def least_error(values: Array, noise: Array, rank: int, rest: Residual) -> float:
-    """A lower estimate of the squared error at this rank; `rest` is the energy beyond `values`."""
-    seen = float(np.maximum(values[rank:] - 4 * noise[rank:], 0).sum())
-    return max(seen, float(values[rank:].sum()) + rest.energy - 16 * rest.doubt)
+def _search(lanczos: Lanczos, monitor: "_Monitor", budget: float) -> Verdict:
+    """Step, check and restart, until there is a verdict or the rest would exceed the budget."""
+    normal, width, goal = lanczos.normal, lanczos.width, monitor.goal
+    restarts, spent, unchecked = 0, 0.0, 0.0
+    budget -= normal.setup_price()
+    while True:
+        lanczos.step()
+        size, verdict = lanczos.size, Verdict.SHORT
+        step = normal.step_price(width, size)
+        spent, unchecked = spent + step, unchecked + step
+        full = size + width > prices.capacity(min(monitor.rank, size), width)
+        last = size + 2 * width > normal.side
+        # Solve the eigenproblem when that may well end the search, or is cheap beside the sweeps.
+        wait = max((monitor.steps_left - 0.5) * step, spent / limit.SWEEPS_PER_CHECK)
+        due = unchecked >= min(wait, limit.SWEEPS_PER_CHECK * prices.check(size))
+        if full or (due and monitor.ready()):
+            verdict, unchecked = monitor.check(), 0.0
+        rank = min(monitor.rank, size)
+        goal.report(rank, monitor.error)
+        if verdict is not Verdict.SHORT:
+            return verdict
+        ahead = monitor.steps_left * step - unchecked
+        # Where `tol` is to find the rank, that may prove far higher than the plan's.
+        ahead += prices.check(size + width)
+        if last or ahead > budget or spent > 2 * budget + ahead:
+            return Verdict.COSTLY
+        if full:
+            if restarts == limit.MOST_RESTARTS:
+                return Verdict.SHORT
+            lanczos.restart(monitor.ritz, min(size, prices.kept_at_restart(rank, width)))
+            restarts += 1
 
 
 class _Monitor:
-    """Judges each set of Ritz pairs against the goal."""
+    """Estimates the errors of the Ritz pairs for the judge, and how many steps are left."""
 
-    def __init__(self, lanczos: Lanczos, goal: Goal, spare: int | None) -> None:
-        self.lanczos, self.goal, self.spare = lanczos, goal, spare
-        self.rank = goal.rank
-        self.extra = 0  # Further columns for the last pass, against blur.
-        self.estimate = math.inf
-        # What a fast decay takes; `tol` may be met by any rank.
-        self.steps_left = 1.0 if goal.tol else 2 + 1.1 * (goal.rank + _MARGIN) / lanczos.width
+    ritz: Ritz
 
-    def rest(self) -> Residual:
-        """The share of the energy that lies outside the basis."""
-        if not self.lanczos.operator.knows_energy:
-            return Residual(0.0, 0.0)
-        return Residual(1 - self.lanczos.trace(), 8 * epsilon(self.lanczos.dtype))
+    def __init__(self, lanczos: Lanczos, goal: Goal) -> None:
+        self.lanczos, self.goal = lanczos, goal
+        self.rank, self.error = goal.rank, math.nan
+        self._extra = 0  # Further columns for the last pass, against blur.
+        # `tol` may be met by any rank.
+        self.steps_left = 1.0 if goal.tol else prices.fewest_steps(goal.rank, lanczos.width)
 
     def ready(self) -> bool:
         """Whether the basis can hold the answer, so that the eigenproblem is worth solving."""
-        goal, enough = self.goal, self.lanczos.size >= self.goal.rank + _MARGIN
-        return enough or (goal.tol is not None and self.rest().energy < goal.tol**2)
+        goal, enough = self.goal, self.lanczos.size >= self.goal.rank + limit.MARGIN
+        return enough or (goal.tol is not None and self.lanczos.rest().energy < goal.tol**2)
 
-    def judge(self, ritz: Ritz) -> Outcome | None:
-        """The outcome, or None to go on."""
-        goal, rest = self.goal, self.rest()
+    def check(self) -> Verdict:
+        """Find the Ritz pairs, and have them judged."""
+        goal, rest = self.goal, self.lanczos.rest()
+        self.ritz = ritz = self.lanczos.ritz()
         self.rank = rank = goal.wanted(ritz.values, rest) or len(ritz.values)
-        if rank + _MARGIN > len(ritz.values):
-            return None
+        if rank + limit.MARGIN > len(ritz.values):
+            return Verdict.SHORT
         values, noise = ritz.values[:rank], ritz.noise[:rank]
-        # The newest block has hardly begun to converge, so its values say nothing yet.
-        grown = max(1, len(ritz.values) - self.lanczos.width)
-        if (values[:grown] <= 4 * noise[:grown]).any():
-            return Outcome.IMPRECISE
-        if (values <= noise).any():
-            return None
-        edge = max(float(ritz.values[rank + _MARGIN - 1]), 0)
-        edges = self._edges(ritz) / values
-        # Residuals at rounding level cannot fall further; `resolves` judges those.
-        residuals = np.maximum(ritz.residuals[:rank] - noise, 0) / values
+        hidden = values <= limit.NOISE_MARGIN * noise
+        if hidden.any():
+            # The newest block has hardly begun to converge, so its values say nothing yet.
+            grown = max(1, len(ritz.values) - self.lanczos.width)
+            return Verdict.IMPRECISE if hidden[:grown].any() else Verdict.SHORT
+        errors = self._errors(values)
+        room = limit.BLUR_SHARE * goal.tolerances(values)
+        blur = self._blur(np.where(errors < limit.SETTLED, room, np.inf))
+        if blur is None:
+            return Verdict.IMPRECISE
+        found = Estimate(
+            values, least_error(ritz.values, ritz.noise, rank, rest), errors, blur, noise
+        )
+        self.error = float((errors + blur).max())
+        # Each step gains about exp(4·√gap), the rate of a Chebyshev polynomial.
+        gap = max(1 - self._edge() / values[-1], goal.epsilon, goal.accuracy)
+        self.steps_left = math.log(max(goal.shortfall(found), 1)) / (4 * math.sqrt(gap))
+        return goal.judge(found)
+
+    def columns(self) -> int:
+        """How many vectors the last pass carries."""
+        return min(self.lanczos.size, self.goal.columns(self.rank) + self._extra)
+
+    def crowded(self) -> bool:
+        """Whether unseen copies of a repeated value could displace a smaller one."""
+        first, last = self._windows()
+        matters = first > self.ritz.values[self.rank - 1] * (1 + self.goal.accuracy)
+        repeated = first - last < limit.REPEAT_SPAN * (last - self._edge())
+        return self.lanczos.width < self.rank and bool((matters & repeated).any())
+
+    def _edge(self) -> float:
+        return max(float(self.ritz.values[self.rank + limit.MARGIN - 1]), 0)
+
+    def _errors(self, values: Array) -> Array:
+        """The relative errors that the singular values will have after the last pass."""
+        ritz, edges = self.ritz, self._edges() / values
+        # Residuals at rounding level cannot fall further; the judge looks at that noise apart.
+        residuals = np.maximum(ritz.residuals - ritz.noise, 0)[: self.rank] / values
         # Two more half steps follow, and each damps an error that is spread over [0, edge], unless
         # the spectrum is so flat that the error sits at the edge, or the pair is far from settled.
-        damping = np.maximum(edges**2 * (0.25 + 0.75 * edges**8), 4 * residuals)
-        errors = error_bounds(residuals, edges) * np.minimum(damping, 1)
-        allowed = goal.tolerances(values)
-        blur = self._blur(ritz, np.where(errors < _SETTLED, _BLUR_SHARE * allowed, np.inf))
-        if blur is None:
-            return Outcome.IMPRECISE
-        self.estimate = float((errors + blur).max())
-        shortfall = float((errors / (allowed - np.minimum(blur, _BLUR_SHARE * allowed))).max())
-        # Each step gains about exp(4·√gap), the rate of a Chebyshev polynomial.
-        gap = max(1 - edge / values[-1], 1e-4)
-        self.steps_left = math.log(max(shortfall, 1)) / (4 * math.sqrt(gap))
-        tail = least_error(ritz.values, ritz.noise, rank, rest)
-        if shortfall > 1 or not goal.near_best(2 * float(errors @ values), tail, 1):
-            return None
-        sharp = goal.near_best(2 * float(blur @ values), tail, 1)
-        if not (sharp and goal.resolves(values, noise, tail, 1)):
-            return Outcome.IMPRECISE
-        return Outcome.CROWDED if self._crowded(ritz.values, edge) else Outcome.CONVERGED
+        damping = np.maximum(edges**2 * (1 + 3 * edges**8) / 4, 4 * residuals)
+        return np.asarray(error_bounds(residuals, edges) * np.minimum(damping, 1))
 
-    def columns(self, rank: int) -> int:
-        """How many vectors the last pass carries."""
-        return min(self.lanczos.size, spare_columns(rank, self.spare) + self.extra)
-
-    def _blur(self, ritz: Ritz, limits: Array) -> Array | None:
+    def _blur(self, most: Array) -> Array | None:
         """The blur, if a slightly wider last pass at most keeps it within these limits."""
         # Only the upper half of the Ritz vectors is settled enough to take a direction out.
-        room = self.lanczos.size // 2 - spare_columns(self.rank, None) if self.spare is None else 0
-        for extra in range(0, min(max(room, 0), _MOST_EXTRA_COLUMNS) + 1, 8):
-            self.extra = extra
-            blur = self.lanczos.blur(ritz, self.rank, self.columns(self.rank))
-            if (blur <= limits).all():
+        room = self.lanczos.size // 2 - self.goal.columns(self.rank)
+        room = min(max(room, 0), limit.MOST_EXTRA_COLUMNS) if self.goal.oversample is None else 0
+        for self._extra in range(0, room + 1, limit.COLUMN_MULTIPLE):
+            blur = self.lanczos.blur(self.ritz, self.rank, self.columns())
+            if (blur <= most).all():
                 return blur
         return None
 
-    def _windows(self, values: Array) -> tuple[Array, Array]:
+    def _windows(self) -> tuple[Array, Array]:
         """The ends of each run of values that starts within the rank and about fills a block.
 
         A step adds only a block's worth of vectors from any one cluster, and the last few of them
         can lag. So such a run, if it is tight, may belong to a cluster that is not all seen.
         """
-        span = self.lanczos.width - 3
+        values, span = self.ritz.values, self.lanczos.width - limit.LAGGING
         count = min(self.rank, len(values) - span)
         return values[:count], values[span : span + count]
 
-    def _edges(self, ritz: Ritz) -> Array:
+    def _edges(self) -> Array:
         """For each wanted value, the top of the spectrum that the basis has not resolved."""
         # Half a block beyond the rank is resolved at most, and may be low by about its residual.
-        values, beyond = ritz.values, self.rank + min(_MARGIN, self.lanczos.width // 2) - 1
-        edge = max(float(values[beyond]), 0) + ritz.residuals[beyond]
-        first, last = self._windows(values)
-        below = values[np.minimum(np.arange(len(last)) + self.lanczos.width + 1, len(values) - 1)]
+        values, width = self.ritz.values, self.lanczos.width
+        beyond = self.rank + min(limit.MARGIN, width // 2) - 1
+        edge = max(float(values[beyond]), 0) + self.ritz.residuals[beyond]
+        first, last = self._windows()
+        below = values[np.minimum(np.arange(len(last)) + width + 1, len(values) - 1)]
         edges = np.full(self.rank, edge)
         # A drop after a full window is no gap to rely on: the cluster may go on unseen.
-        for start in np.flatnonzero(first - last < 0.3 * (last - below))[::-1]:
-            edges[: start + self.lanczos.width] = max(last[start], edge)
+        for start in np.flatnonzero(first - last < limit.CLUSTER_SPAN * (last - below))[::-1]:
+            edges[: start + width] = max(last[start], edge)
         return np.minimum(edges, values[: self.rank])
-
-    def _crowded(self, values: Array, edge: float) -> bool:
-        """Whether unseen copies of a repeated value could displace a smaller one."""
-        first, last = self._windows(values)
-        matters = first > values[self.rank - 1] * (1 + self.goal.accuracy)
-        repeated = first - last < 0.03 * (last - edge)
-        return self.lanczos.width < self.rank and bool((matters & repeated).any())
-
-
-def krylov_basis(lanczos: Lanczos, costs: Costs, goal: Goal, spare: int | None) -> Basis:
-    """Grow a Krylov space by fused sweeps, which have these costs."""
-    operator, width = lanczos.operator, lanczos.width
-    monitor = _Monitor(lanczos, goal, spare)
-    steps, restarts, spent, unchecked = 0, 0, 0.0, 0.0
-    outcome: Outcome | None = None
-    while outcome is None:
-        lanczos.step()
-        size, rank = lanczos.size, min(monitor.rank, lanczos.size)
-        step = plan.step_price(operator, costs, width, size)
-        steps, spent, unchecked = steps + 1, spent + step, unchecked + step
-        full = size + width > plan.capacity(rank, width)
-        # Solve the eigenproblem when that may well end the search, or is cheap beside the sweeps.
-        wait = max(monitor.steps_left - 0.5, steps / 10) * step
-        due = unchecked >= min(wait, _CHECK_RATIO * plan.check_price(size))
-        if full or (due and monitor.ready()):
-            ritz, unchecked = lanczos.ritz(), 0.0
-            outcome = monitor.judge(ritz)
-            rank = min(monitor.rank, size)
-        goal.report(rank, monitor.estimate if math.isfinite(monitor.estimate) else math.nan)
-        if outcome is not None:
-            break
-        gram = plan.gram_price(operator, rank)
-        ahead = monitor.steps_left * step - unchecked
-        if size + 2 * width > operator.gram_side or ahead > gram or spent > 2 * gram + ahead:
-            return Basis(Outcome.COSTLY, np.empty((operator.shape[1], 0)), rank)
-        if full and restarts == _MOST_RESTARTS:
-            outcome = Outcome.STALLED
-        elif full:
-            lanczos.restart(ritz, min(size, rank + max(rank // 2, 2 * width)))
-            restarts += 1
-    vectors = lanczos.powered(ritz, monitor.columns(rank))
-    return Basis(outcome, vectors, rank)

@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corutv._operators import Operator
+from corutv._lowrank import thresholds as limit
+from corutv._lowrank.normal import Normal
+from corutv._operators.block import Residual
 from corutv._operators.thin import adjoint, double, epsilon, inner, small_eigh, times
 from corutv._typing import Array
 
-_MOST_REPEATS = 7  # Each gains 1/√eps in condition; one or none is the rule.
 _LEAST_NORM = {"f": 1e-15, "d": 1e-140}  # Whose square, even times eps, does not underflow.
 
 
 class Ritz(NamedTuple):
-    """Eigenpairs of AᴴA within the basis, descending, in units of the operator's energy."""
+    """Eigenpairs of AᴴA within the basis, descending, as shares of the energy."""
 
     values: Array
     vectors: Array  # Coordinates in the basis.
@@ -28,24 +29,22 @@ def perturbation(squared_couplings: Array, gaps: Array) -> Array:
 
 
 class Lanczos:
-    """An orthonormal basis Q on the short side, with T = QᴴAᴴAQ. Each step is one fused sweep.
+    """An orthonormal basis Q on the short side, with T = QᴴAᴴAQ. Each step is one product.
 
     The block that comes next is stored after Q, so that one product with both orthonormalises it.
     Noisy sweeps give a matrix H of coefficients that is not quite T, and a remainder that looks
     like rounding is dropped. Both are recorded, since the residuals of T show neither.
     """
 
-    def __init__(
-        self, operator: Operator, dtype: np.dtype, width: int, rng: np.random.Generator
-    ) -> None:
-        self.operator, self.dtype, self.width, self.rng = operator, dtype, width, rng
+    def __init__(self, normal: Normal, width: int, rng: np.random.Generator) -> None:
+        self.normal, self.width, self.rng = normal, width, rng
+        self.dtype = dtype = normal.dtype
         self.size = 0
-        self._basis = np.empty((operator.shape[1], 0), dtype, order="F")
+        self._basis = np.empty((normal.side, 0), dtype, order="F")
         self._projected, self._measured = np.empty((2, 0, 0), double(dtype))  # T and H.
         self._dropped = np.empty(0)  # Squared norms, for each column of Q.
-        self._scratch = np.empty((operator.shape[1], width), dtype, order="F")
+        self._scratch = np.empty((normal.side, width), dtype, order="F")
         self._coupled_from = 0
-        self._unit = 0.0
         self._reserve(width)
         self._next[:] = self._random(width)
         _, self._coupling, _ = self._orthonormalize_next(0.0)
@@ -58,18 +57,14 @@ class Lanczos:
         """Uniform entries serve as well as Gaussian ones, and are drawn four times as fast."""
         return self.rng.random((count, len(self._basis)), np.float32).T - np.float32(0.5)
 
-    def _sweep(self, block: Array) -> Array:
-        return self.operator.normal(block)
-
     def step(self) -> None:
         """Take the next block into the basis, and find the one after it."""
         start, stop = self.size, self.size + self.width
-        product = self._sweep(self._next)
-        self._unit = self._unit or self.operator.energy or 1.0
+        product = self.normal.apply(self._next)
         self._reserve(stop + self.width)
         recent = self._basis[:, self._coupled_from : stop]
         coupled, self.size, self._coupled_from = slice(self._coupled_from, stop), stop, start
-        block = np.multiply(product, 1 / self._unit, out=self._next)
+        block = np.multiply(product, 1 / self.normal.energy, out=self._next)
         self._projected[coupled, start:stop] = coefficients = inner(recent, block)
         block -= times(recent, coefficients, self._scratch)
         scale = float(abs(coefficients).max())
@@ -98,7 +93,7 @@ class Lanczos:
         floor = _LEAST_NORM[self.dtype.char.lower()]
         replaced, dropped = np.zeros(self.width, bool), np.zeros(self.width)
         inside = np.zeros((size, self.width), self._projected.dtype)
-        for first in [True] + [False] * _MOST_REPEATS:
+        for first in [True] + [False] * (limit.MOST_ORTHOGONALIZATIONS - 1):
             products = inner(both, block)
             overlap, whole = products[:size], products[size:]
             inside += overlap @ coupling
@@ -112,7 +107,9 @@ class Lanczos:
                 mix, factor = mix @ adjoint(rotation), rotation @ factor @ coupling
             coupling = factor
             block[:] = times(both, np.concatenate([overlap @ -mix, mix]), self._scratch)
-            if squares[-1] > max(longest / 64, (first * eps * scale + floor) ** 2):
+            if squares[-1] > max(
+                longest / limit.BLOCK_CONDITION, (first * eps * scale + floor) ** 2
+            ):
                 break
             # Where only rounding was left, the space is invariant, and only a random direction can
             # reach what lies outside it.
@@ -124,19 +121,17 @@ class Lanczos:
                 coupling[exhausted], replaced = 0, replaced | exhausted
         return inside, coupling, dropped
 
-    def trace(self) -> float:
-        """The share of the energy that the basis holds."""
-        return float(self._projected.diagonal()[: self.size].real.sum())
+    def rest(self) -> Residual:
+        """The share of the energy that lies outside the basis."""
+        return self.normal.rest(float(self._projected.diagonal()[: self.size].real.sum()))
 
     def ritz(self) -> Ritz:
         """Solve the small eigenproblem."""
         projected = self._projected[: self.size, : self.size]
         values, vectors = small_eigh(projected)
         residuals = np.sqrt((abs(self._coupling @ vectors[-self.width :]) ** 2).sum(0))
-        # A sweep of the vector q errs by eps·‖A‖·‖Aq‖; the eigensolver, by eps·‖T‖.
-        swept = abs(projected.diagonal()) @ abs(vectors) ** 2
-        top, cancelled = max(values[0], 0), self.operator.cancelled_energy / self._unit
-        noise = epsilon(self.dtype) * (np.sqrt(top * swept) + cancelled) + epsilon(float) * top
+        swept, top = abs(projected.diagonal()) @ abs(vectors) ** 2, max(values[0], 0)
+        noise = self.normal.noise(top, swept) + epsilon(float) * top  # The latter is LAPACK's.
         return Ritz(values, vectors, residuals, noise)
 
     def blur(self, ritz: Ritz, rank: int, kept: int) -> Array:

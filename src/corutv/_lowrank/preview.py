@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from corutv._lowrank import thresholds as limit
 from corutv._lowrank.goal import Goal
 from corutv._operators import Operator
 from corutv._operators.thin import adjoint
-
-_EXTRA_ROWS = 16
 
 
 class Preview(NamedTuple):
@@ -25,7 +24,7 @@ def look_ahead(operator: Operator, goal: Goal) -> Preview:
     if goal.tol is not None or goal.rank >= min(operator.shape):
         return Preview()
     with np.errstate(all="ignore"):
-        sample = operator.sample(goal.rank + _EXTRA_ROWS)
+        sample = operator.sample(goal.rank + limit.PREVIEW_ROWS)
         gram = None if sample is None else sample @ adjoint(sample)
     if gram is None or not np.isfinite(gram).all() or not gram.diagonal().all():
         return Preview()
@@ -34,6 +33,8 @@ def look_ahead(operator: Operator, goal: Goal) -> Preview:
     pivots = np.zeros(len(gram))
     pivots[:count] = triangle.diagonal()[:count].real ** 2
     last, tail = pivots[goal.rank - 1], pivots[goal.rank :].sum()
-    if tail <= goal.accuracy * last / 16:  # One stable pass then settles everything.
+    if (
+        tail <= goal.accuracy * last / limit.PREVIEW_ROWS
+    ):  # One stable pass then settles everything.
         return Preview(0.0, 0.0, 0.0)
-    return Preview(last / pivots[0], last / pivots[1:].sum(), tail / (_EXTRA_ROWS * last))
+    return Preview(last / pivots[0], last / pivots[1:].sum(), tail / (limit.PREVIEW_ROWS * last))

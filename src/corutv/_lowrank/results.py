@@ -22,9 +22,29 @@ def _adjoint(matrix: Any) -> Any:
     return xp.conj(matrix).T if xp.isdtype(matrix.dtype, "complex floating") else matrix.T
 
 
+class _Routed:
+    """The route is a remark on a result, and none of its fields: it is neither given nor saved."""
+
+    __slots__ = ("_route",)
+
+    @property
+    def route(self) -> str:
+        """How the result was computed, in words that may change."""
+        return str(getattr(self, "_route", "not recorded"))
+
+    def _by(self, route: str) -> Self:
+        object.__setattr__(self, "_route", route)
+        return self
+
+    def __setstate__(self, state: Any) -> None:
+        for part in state if isinstance(state, tuple) else [state]:  # Fields, then slots.
+            for name, value in part.items():
+                object.__setattr__(self, name, value)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class _Factors(ABC):
-    """U · core · Vᴴ, plus `mean` in every row."""
+class _Factors(_Routed, ABC):
+    """U · core · Vᴴ, with every row times `scale` and plus `mean`."""
 
     U: Any
     _: KW_ONLY
@@ -32,6 +52,7 @@ class _Factors(ABC):
     passes: int
     converged: bool | None = None
     mean: Any = None
+    scale: Any = None
 
     # NumPy then leaves `x @ result` to __rmatmul__.
     __array_ufunc__ = None
@@ -56,6 +77,9 @@ class _Factors(ABC):
     def _weights(self) -> Array:
         """The norm that each of the `rank` terms contributes."""
 
+    def _right_in_units(self) -> Any:
+        return self._right() if self.scale is None else self._right() * self.scale
+
     def __iter__(self) -> Iterator[Any]:
         return iter(self._parts())
 
@@ -77,20 +101,20 @@ class _Factors(ABC):
         return int(self.U.shape[0]), int(last.shape[1 if isinstance(self, SVD) else 0])
 
     def to_dense(self) -> Any:
-        """The approximation of A as a full matrix, with `mean` added back if it was taken off."""
-        product = self.U @ self._right()
+        """The approximation of A as a full matrix, in the units of A."""
+        product = self.U @ self._right_in_units()
         return product if self.mean is None else product + self.mean
 
     def __matmul__(self, x: Any) -> Any:
         """`to_dense() @ x`, without forming the matrix."""
         x = self._operand(x, "x", axis=0, length=self.shape[1])
-        product = self.U @ (self._right() @ x)
+        product = self.U @ (self._right_in_units() @ x)
         return product if self.mean is None else product + self.mean @ x
 
     def __rmatmul__(self, x: Any) -> Any:
         """`x @ to_dense()`, without forming the matrix."""
         x = self._operand(x, "x", axis=-1, length=self.shape[0])
-        product = (x @ self.U) @ self._right()
+        product = (x @ self.U) @ self._right_in_units()
         if self.mean is None:
             return product
         ones = like(self.mean, np.ones((self.shape[0], 1), to_numpy(self.mean).dtype))
@@ -116,7 +140,7 @@ class _Factors(ABC):
         shares = (weights / (weights.max() or 1)) ** 2
         # The factors are a projection of A, so they hold 1 − error² of its squared norm.
         dropped = max(0, 1 - self.error**2) * shares[k:].sum() / (shares.sum() or 1)
-        return self._leading(k, math.sqrt(self.error**2 + dropped))
+        return self._leading(k, math.sqrt(self.error**2 + dropped))._by(self.route)
 
     def update(self, rows: Any) -> Self:
         """A result of the same rank and form for the rows of A followed by `rows`.
@@ -139,7 +163,7 @@ class _Factors(ABC):
         """
         b = self._operand(b, "b", axis=0, length=self.shape[0])
         b = b if is_sparse(b) else to_numpy(b)
-        left, right = to_numpy(self.U), to_numpy(self._right())
+        left, right = to_numpy(self.U), to_numpy(self._right_in_units())
         if self.mean is not None:
             left, mix = np.linalg.qr(np.column_stack([left, np.ones(len(left), left.dtype)]))
             right = mix @ np.vstack([right, to_numpy(self.mean)])
@@ -170,13 +194,17 @@ class SVD(_Factors):
     Vh : array of shape (rank, n)
         Orthonormal rows. The largest entry of each is real and positive.
     error : float
-        ‖A − to_dense()‖_F / ‖A − mean‖_F. An estimate for a `LinearOperator`.
+        ‖(A − to_dense()) / scale‖_F / ‖(A − mean) / scale‖_F. An estimate for a `LinearOperator`.
     passes : int
         How many times A was read.
     converged : bool or None
         Whether `accuracy` and `tol` were reached; None under a fixed scheme.
     mean : array of shape (n,) or None
         The column means, if they were taken off.
+    scale : array of shape (n,) or None
+        What the columns were divided by. The factors are those of (A − mean) / scale.
+    route : str
+        How the result was computed, in words that may change. It is not saved.
     """
 
     s: Any
@@ -212,7 +240,7 @@ class UTV(_Factors):
         Orthonormal columns. The largest entry of each is real and positive.
     form : {"upper", "lower"}
         The triangle that T occupies.
-    error, passes, converged, mean
+    error, passes, converged, mean, scale, route
         As in `SVD`.
     """
 

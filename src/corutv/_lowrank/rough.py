@@ -8,30 +8,30 @@ where many sweeps are needed, that leaves about 1e-6.
 import numpy as np
 
 from corutv._lowrank.lanczos import Lanczos, Ritz, perturbation
-from corutv._operators import Operator
-from corutv._operators.thin import single
+from corutv._lowrank.normal import Coded, Normal
 from corutv._typing import Array
 
 
 class RoughLanczos(Lanczos):
     """Keeps the variance of the noise in each sweep beside the basis."""
 
-    def __init__(self, operator: Operator, width: int, rng: np.random.Generator) -> None:
-        super().__init__(operator, single(operator.dtype), width, rng)
+    normal: Coded
+
+    def __init__(self, normal: Normal, width: int, rng: np.random.Generator) -> None:
+        super().__init__(normal, width, rng)
         self._variances = np.empty((3, 0))
         self._density: tuple[Array, Array] | None = None
 
-    def _sweep(self, block: Array) -> Array:
-        product, variances = self.operator.rough_normal(block, self.rng)
-        self._variances = np.concatenate([self._variances, variances], axis=1)
-        return product
+    def step(self) -> None:
+        super().step()
+        self._variances = np.concatenate([self._variances, self.normal.variances], axis=1)
 
     def _spectrum(self, ritz: Ritz) -> tuple[Array, Array]:
         """Points of the spectrum, and how many eigenvalues each stands for.
 
         This is stochastic Lanczos quadrature. It rests on the first block, which a restart loses.
         """
-        counts = (ritz.vectors[: self.width] ** 2).mean(axis=0) * self.operator.shape[1]
+        counts = (ritz.vectors[: self.width] ** 2).mean(axis=0) * self.normal.side
         return self._density or (np.maximum(ritz.values, 0), counts)
 
     def blur(self, ritz: Ritz, rank: int, kept: int) -> Array:
@@ -41,7 +41,7 @@ class RoughLanczos(Lanczos):
         points, counts = (part[first:, None] for part in self._spectrum(ritz))
         values = ritz.values[:rank]
         after, between, before = self._variances @ ritz.vectors[:, :rank] ** 2
-        unit = self._unit
+        unit = self.normal.energy
         coupling = counts * (after / unit**2 + points * (between / unit + points * before))
         expected = perturbation(coupling, values - points) / (2 * values)
         # That is only a mean, so it counts twice unless the noise that shows in H is larger still.

@@ -2,11 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from corutv._kernels.adjustment import Adjustment
+from corutv._kernels.transform import Transform
+from corutv._operators.moments import Moments
 from corutv._operators.thin import adjoint, double, gaussian, times
 from corutv._typing import Array
 
@@ -37,7 +39,7 @@ class NonFiniteEntry(ValueError):
         value, row, column = self.args
         row, column = (column, row) if transposed else (row, column)
         if np.isnan(value):
-            found, remedy = "NaN", "fill it in, or use rpca, which treats NaN as missing"
+            found, remedy = "NaN", "pass missing='mean', or use rpca, which treats NaN as missing"
         else:
             found, remedy = "infinity", "replace it with a finite number"
         return ValueError(f"A contains {found} at row {row}, column {column}: {remedy}")
@@ -55,7 +57,7 @@ class Residual(NamedTuple):
 
 
 class Block(ABC):
-    """Rows of the matrix from `first_row` on, seen through `adjustment`.
+    """Rows of the matrix from `first_row` on, seen through `transform`.
 
     Thin factors are NumPy arrays, and their dtype is the precision a product is computed in.
     "Energy" is a squared Frobenius norm.
@@ -67,8 +69,8 @@ class Block(ABC):
     # Energy that cancels after a product instead of before it, and so adds to its rounding error.
     cancelled_energy = 0.0
 
-    def __init__(self, adjustment: Adjustment, first_row: int) -> None:
-        self.adjustment = adjustment
+    def __init__(self, transform: Transform, first_row: int) -> None:
+        self.transform = transform
         self.first_row = first_row
 
     @abstractmethod
@@ -85,7 +87,11 @@ class Block(ABC):
 
     @abstractmethod
     def largest(self) -> float:
-        """The largest magnitude before any adjustment. Raises `NonFiniteEntry`."""
+        """The largest magnitude, but for the shift. Raises `NonFiniteEntry`."""
+
+    @abstractmethod
+    def moments(self, spread: bool) -> Moments:
+        """Those of the caller's columns. Without `spread`, `means` may answer."""
 
     def normal(self, x: Array) -> Array:
         """Aᴴ(A·x)."""
@@ -93,14 +99,21 @@ class Block(ABC):
 
     def gram(self, dtype: np.dtype) -> Array:
         """AᴴA."""
-        n, step = self.shape[1], _IDENTITY_COLUMNS
-        parts = [np.eye(n, min(step, n - start), -start, dtype) for start in range(0, n, step)]
-        return np.hstack([self.normal(part) for part in parts])
+        return np.hstack([self.normal(part) for part in self.identity(dtype)])
 
-    def sums(self, axis: int) -> Array:
-        """Sums along `axis`, in double precision."""
-        ones = np.ones((self.shape[axis], 1), double(self.dtype))
-        return (self.multiply(ones) if axis else self.multiply_adjoint(ones).conj())[:, 0]
+    def identity(self, dtype: Any) -> Iterator[Array]:
+        """The identity, as thin factors."""
+        n, step = self.shape[1], _IDENTITY_COLUMNS
+        return (np.eye(n, min(step, n - start), -start, dtype) for start in range(0, n, step))
+
+    def means(self) -> Moments:
+        """Moments from one product. Nothing is known of the spread, and gaps show as NaN."""
+        axis = self.transform.axis
+        count = self.shape[1 - axis]
+        ones = np.ones((count, 1), double(self.dtype))
+        sums = (self.multiply_adjoint(ones).conj() if axis else self.multiply(ones))[:, 0]
+        unknown = np.full(len(sums), np.nan)
+        return Moments(np.full(len(sums), count), sums / count, unknown, unknown)
 
     def residual(self, left: Array, right: Array, probes: int) -> Residual:
         """‖A − left·rightᴴ‖²_F without subtracting norms: here, from random probes."""

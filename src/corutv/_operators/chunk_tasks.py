@@ -7,19 +7,12 @@ import numpy as np
 
 from corutv._operators import projection
 from corutv._operators.block import Block, Residual
-from corutv._operators.dense import BlasBlock
+from corutv._operators.dense import DenseBlock
+from corutv._operators.operator import Measured
 from corutv._operators.projection import Left, Projection, Request
-from corutv._operators.thin import adjoint, double, squared_norm, thin_qr, times
+from corutv._operators.thin import adjoint, squared_norm, thin_qr, times
 from corutv._operators.tiles import Tile
 from corutv._typing import Array
-
-
-class Measured(NamedTuple):
-    """A value, with the energies of the chunks that went into it."""
-
-    value: Any
-    energy: float
-    cancelled_energy: float
 
 
 class Basis(NamedTuple):
@@ -35,20 +28,6 @@ def on_chunk(visit: Callable[..., Any], tile: Tile, chunk: Any, *inputs: Any) ->
         return visit(tile.block(chunk), *inputs)
 
 
-def _measured(value: Any, block: Block, dtype: np.dtype) -> Measured:
-    return Measured(value, block.checked_energy(dtype), block.cancelled_energy)
-
-
-def join(combine: Callable[[Any, Any], Any], first: Measured, second: Measured) -> Measured:
-    """Combine the values and add the energies."""
-    return Measured(combine(first[0], second[0]), first[1] + second[1], first[2] + second[2])
-
-
-def add(first: Array, second: Array) -> Array:
-    """A sum in double precision."""
-    return np.add(first, second, dtype=double(first.dtype))
-
-
 def stack(first: Array, second: Array) -> Array:
     """One above the other."""
     return np.concatenate([first, second])
@@ -59,17 +38,12 @@ def beside(first: Array, second: Array) -> Array:
     return np.hstack([first, second])
 
 
-def spaced_rows(block: BlasBlock, count: int) -> Array:
+def spaced_rows(block: DenseBlock, count: int) -> Array:
     """`count` evenly spaced rows of a dense chunk."""
     step = block.shape[0] // count
     # From a common start, chunks that repeat one another would look like a matrix of low rank.
     start = int(np.random.default_rng(block.first_row).integers(step))
-    return block.chunk(slice(start, None, step), double(block.dtype))[:count]
-
-
-def sums(block: Block, axis: int) -> Array:
-    """Sums along `axis`."""
-    return block.sums(axis)
+    return block.picked(start + step * np.arange(count))
 
 
 def forward(block: Block, x: Array) -> Array:
@@ -81,12 +55,7 @@ def forward(block: Block, x: Array) -> Array:
 
 def backward(block: Block, y: Array, dtype: np.dtype) -> Measured:
     """A chunk's rows of Aᴴ·y."""
-    return _measured(block.multiply_adjoint(y.astype(dtype, copy=False)), block, dtype)
-
-
-def project_rows(block: Block, request: Request) -> Measured:
-    """The projection of a chunk that holds whole rows."""
-    return _measured(projection.project(block, request), block, request.x.dtype)
+    return Measured.of(block.multiply_adjoint(y.astype(dtype, copy=False)), block, dtype)
 
 
 def orthonormal_basis(y: Array, dtype: np.dtype) -> Basis:
@@ -101,10 +70,10 @@ def project_piece(block: Block, basis: Basis, request: Request) -> Measured:
     if request.final:
         missed, _ = projection.shortfall(block, basis.Q, W, squared_norm(W), request)
     if request.two_sided:
-        return _measured((W, missed), block, W.dtype)
+        return Measured.of((W, missed), block, W.dtype)
     # A − Q·R·xᴴ is the orthogonal sum of A − Q·Wᴴ and Q·(W − x·Rᴴ)ᴴ.
     within = squared_norm(W - request.x @ adjoint(basis.R))
-    return _measured((None, missed._replace(energy=missed.energy + within)), block, W.dtype)
+    return Measured.of((None, missed._replace(energy=missed.energy + within)), block, W.dtype)
 
 
 def project_band(basis: Basis, *pieces: Measured, final: bool) -> Measured:

@@ -11,6 +11,7 @@ import numpy as np
 from corutv._operators.block import Block, Residual, floating
 from corutv._operators.layout import cut, grain, plan_reads
 from corutv._operators.mapped import copy_mapped, mapping_of
+from corutv._operators.moments import Moments, combiners
 from corutv._operators.operator import Operator, Value, dense_costs
 from corutv._operators.thin import double
 from corutv._operators.tiles import Tile
@@ -32,24 +33,26 @@ def is_sliceable(data: Any) -> bool:
 class DiskOperator(Operator):
     """Bands of rows, each read by a second thread while the one before it is in use."""
 
-    # Reading costs more than single precision saves, and a failed attempt would cost passes.
-    converts_down = False
-
     def __init__(self, source: Any) -> None:
-        super().__init__()
-        self.source, self.dtype = source, floating(source.dtype)
-        self._mapping = mapping_of(source)
-        rows, columns = map(int, source.shape)
-        itemsize = np.dtype(source.dtype).itemsize
-        chunk = grain(source, itemsize)
-        self.transposed, height, width = plan_reads((rows, columns), chunk, itemsize)
-        self.shape = (columns, rows) if self.transposed else (rows, columns)
+        shape, itemsize = (
+            (int(source.shape[0]), int(source.shape[1])),
+            np.dtype(source.dtype).itemsize,
+        )
+        transposed, height, width = plan_reads(shape, grain(source, itemsize), itemsize)
+        super().__init__(shape, floating(source.dtype), transposed)
+        self.source, self._mapping = source, mapping_of(source)
+        # A source of integers may name the one that marks a gap.
+        self.transform = self.transform._replace(gap_code=getattr(source, "gap_code", None))
         self._bands, self._pieces = cut(self.shape[0], height), cut(self.shape[1], width)
         reads = min(len(self._pieces), 2)
-        self.costs = dense_costs(self.shape, _READ_PER_BYTE * itemsize * reads)
+        self.costs = dense_costs(self.shape, _READ_PER_BYTE * itemsize * reads, True)
         if reads > 1 or self.shape[1] > _LARGEST_GRAM:
             self.costs = self.costs._replace(gram=math.inf)
         self._entries_read = 0
+
+    @property
+    def passes(self) -> int:
+        return -(-self._entries_read // math.prod(self.shape))
 
     def reduce(
         self, visit: Callable[[Block], Value], combine: Callable[[Value, Value], Value]
@@ -63,7 +66,6 @@ class DiskOperator(Operator):
             return functools.reduce(combine, values)
         finally:
             values.close()
-            self.passes = -(-self._entries_read // math.prod(self.shape))
 
     def visit_tiles(
         self, tiles: list[Tile], visit: Callable[[Tile, Block], Value]
@@ -100,7 +102,7 @@ class _PiecewiseBand(Block):
     """Rows too long to hold. Every product reads them again, a piece at a time."""
 
     def __init__(self, owner: DiskOperator, rows: slice, pieces: list[slice]) -> None:
-        super().__init__(owner.adjustment.within(rows), rows.start)
+        super().__init__(owner.transform.within(rows), rows.start)
         self.shape, self.dtype = (rows.stop - rows.start, owner.shape[1]), owner.dtype
         self._owner, self._tiles = owner, [Tile.of(owner, rows, columns) for columns in pieces]
         self._energies: dict[np.dtype, float] = {}
@@ -130,6 +132,10 @@ class _PiecewiseBand(Block):
     def residual(self, left: Array, right: Array, probes: int) -> Residual:
         parts = self._each(lambda tile, block: block.residual(left, right[tile.columns], probes))
         return Residual(*map(sum, zip(*parts, strict=True)))
+
+    def moments(self, spread: bool) -> Moments:
+        parts = self._each(lambda _, block: block.moments(spread))
+        return functools.reduce(combiners(self.transform.axis)[0], parts)
 
     def largest(self) -> float:
         return max(self._each(lambda _, block: block.largest()))

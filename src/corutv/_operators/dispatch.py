@@ -14,12 +14,15 @@ from corutv._operators.namespaces import is_foreign, library_of
 from corutv._operators.operator import Operator
 
 
-def as_operator(A: Any) -> Operator:
-    """Wrap A without reading it."""
+def as_operator(A: Any, gaps: bool = False) -> Operator:
+    """Wrap A without reading it. Masked entries are an error, unless `gaps` are expected."""
     if isinstance(A, np.ma.MaskedArray) and np.ma.is_masked(A):
+        if gaps:
+            check_shape("A", A.shape)
+            return MemoryOperator(A)
         raise ValueError(
-            f"A has {np.ma.count_masked(A)} masked entries: fill them in, or use rpca, which "
-            "treats them as missing"
+            f"A has {np.ma.count_masked(A)} masked entries: pass missing='mean', or use rpca, "
+            "which treats them as missing"
         )
     if library_of(A) == "h5py" and not A:
         raise ValueError("A belongs to an HDF5 file that is closed: keep it open during the call")

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import accumulate, pairwise, repeat
+from operator import methodcaller
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,10 +17,11 @@ from corutv._operators import chunk_tasks as tasks
 from corutv._operators import projection
 from corutv._operators.arrays import is_sparse
 from corutv._operators.block import Block, NonFiniteEntry, floating
-from corutv._operators.dense import KERNEL_ENTRIES
 from corutv._operators.graphs import Graph, Key, holders, is_held
-from corutv._operators.operator import Costs, Operator, Value, dense_costs
+from corutv._operators.moments import Moments, combiners
+from corutv._operators.operator import Costs, Measured, Operator, Value, dense_costs, join
 from corutv._operators.projection import Left, Projection, Request
+from corutv._operators.thin import add
 from corutv._operators.tiles import Tile
 from corutv._typing import Array
 
@@ -66,11 +68,8 @@ class DaskOperator(Operator):
     """A grid of chunks. A band is a row of the grid, and may be spread over several workers."""
 
     def __init__(self, array: Any) -> None:
-        super().__init__()
+        super().__init__(array.shape, floating(array.dtype))
         self.array = array  # Workers keep persisted chunks only while it lives.
-        self.dtype = floating(array.dtype)
-        self.transposed = array.shape[0] < array.shape[1]
-        self.shape = int(max(array.shape)), int(min(array.shape))
         grid = array.to_delayed()
         self._source = grid[0, 0]
         self._grid = grid.T if self.transposed else grid
@@ -78,12 +77,11 @@ class DaskOperator(Operator):
         self._heights = [rows.stop - rows.start for rows in self._bands.values()]
         self._whole_rows = len(self._pieces) == 1
         dense, held = not is_sparse(array._meta), is_held(self._source)
-        # Where chunks must first be loaded, a failed attempt would cost more than it could save.
-        self.converts_down = dense and held and math.prod(array.chunksize) >= KERNEL_ENTRIES
-        column, gram, read = dense_costs(self.shape, _READ_PER_ENTRY * (1 if held else _LOADING))
+        self._cheap_to_sample = dense and held
+        column, gram, read, _ = dense_costs(self.shape, _READ_PER_ENTRY * (1 if held else _LOADING))
         thin_gram = dense and self._whole_rows and 4 * self.shape[1] <= max(self._heights)
         read += _PASS_PRICE + _CHUNK_PRICE * grid.size
-        self.costs = Costs(column, gram if thin_gram else math.inf, read)
+        self.costs = Costs(column, gram if thin_gram else math.inf, read, dense)
 
     def _graph(self) -> Graph:
         return Graph(self._source, None if self._whole_rows else holders(self.array))
@@ -111,23 +109,24 @@ class DaskOperator(Operator):
 
     def _pass(self, graph: Graph, total: Key, keep: Any = None) -> tuple[Any, float, float]:
         """One counted pass: its value paired with what was kept, and both energies."""
-        self.passes += 1
+        self._reads += 1
         try:
             (value, energy, cancelled_energy), keep = graph.compute(total, keep)
         except NonFiniteEntry as entry:
             raise entry.explained(self.transposed) from None
         return (value, keep), energy, cancelled_energy
 
-    def column_sums(self) -> Array:
-        self.passes += 1
-        across, down = (np.add, tasks.stack) if self.transposed else (tasks.stack, np.add)
-        return np.asarray(self._fold(partial(tasks.sums, axis=int(self.transposed)), across, down))
+    def moments(self, spread: bool) -> Moments:
+        self._reads += 1
+        return Moments(
+            *self._fold(methodcaller("moments", spread), *combiners(self.transform.axis))
+        )
 
     def sample(self, rows: int) -> Array | None:
         step = -(-len(self._bands) // _SAMPLED_BANDS)
         heights = self._heights[::step]
         each = -(-rows // len(heights))
-        if not self.converts_down or min(heights) < 16 * each:
+        if not self._cheap_to_sample or min(heights) < 16 * each:
             return None
         found = self._fold(partial(tasks.spaced_rows, count=each), tasks.beside, tasks.stack, step)
         return np.asarray(found[:rows])
@@ -136,7 +135,7 @@ class DaskOperator(Operator):
         """Each band's rows of A·x."""
         visits = [partial(tasks.forward, x=x[columns]) for columns in self._pieces.values()]
         terms = {band: self._on_band(graph, "forward", band, visits) for band in self._bands}
-        return {band: graph.tree(tasks.add, keys) for band, keys in terms.items()}
+        return {band: graph.tree(add, keys) for band, keys in terms.items()}
 
     def normal(self, x: Array) -> Array:
         if self._whole_rows:
@@ -147,9 +146,8 @@ class DaskOperator(Operator):
             graph, bands = self._graph(), []
             for band, y in self._products(graph, x).items():
                 bands.append(self._on_band(graph, "backward", band, repeat(backward), y))
-            add = partial(tasks.join, tasks.add)
-            sums = [graph.tree(add, keys) for keys in zip(*bands, strict=True)]
-            return self._pass(graph, graph.tree(partial(tasks.join, tasks.stack), sums))
+            sums = [graph.tree(partial(join, add), keys) for keys in zip(*bands, strict=True)]
+            return self._pass(graph, graph.tree(partial(join, tasks.stack), sums))
 
         return np.asarray(self.in_range(attempt, x.dtype)[0], x.dtype)
 
@@ -161,7 +159,7 @@ class DaskOperator(Operator):
     def _projections(self, graph: Graph, request: Request) -> list[Key]:
         """Each band's projection."""
         if self._whole_rows:
-            visits = [partial(tasks.project_rows, request=request)]
+            visits = [partial(Measured.projection, request=request)]
             return [self._on_band(graph, "project", band, visits)[0] for band in self._bands]
         requests = [request._replace(x=request.x[columns]) for columns in self._pieces.values()]
         visits = [partial(tasks.project_piece, request=own) for own in requests]
@@ -174,7 +172,7 @@ class DaskOperator(Operator):
         return keys
 
     def project(self, request: Request) -> Projection:
-        merge = partial(tasks.join, projection.merge)
+        merge = partial(join, projection.merge)
 
         def attempt() -> tuple[Any, float, float]:
             graph = self._graph()

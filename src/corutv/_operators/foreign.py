@@ -1,13 +1,16 @@
 """Arrays of other libraries. A stays where it is; only thin factors cross to NumPy and back."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from corutv._kernels.adjustment import Adjustment
+from corutv._kernels.transform import Transform
 from corutv._operators.block import Block, Residual
 from corutv._operators.dense import largest_entry
+from corutv._operators.layout import cut
+from corutv._operators.moments import Moments, combiners
 from corutv._operators.namespaces import like, namespace_of, to_numpy
 from corutv._operators.operator import Operator, Value, dense_costs
 from corutv._operators.thin import adjoint, double
@@ -34,35 +37,31 @@ def _has_double(array: Any) -> bool:
 class ForeignOperator(Operator):
     """An array that follows the Array API standard, or that array-api-compat wraps."""
 
-    converts_down = False
-
     def __init__(self, array: Any) -> None:
-        super().__init__()
         if "sparse" in str(getattr(array, "layout", "")):
             raise TypeError(f"A is a tensor with layout {array.layout}: convert it to SciPy's CSR")
         array = array.detach() if hasattr(array, "detach") else array
-        self.dtype = numpy_dtype(array)
-        self.converts_up = _has_double(array)
-        self.transposed = array.shape[0] < array.shape[1]
+        super().__init__(array.shape, numpy_dtype(array))
+        highest = double(self.dtype) if _has_double(array) else self.dtype
+        self.precisions = list(dict.fromkeys([self.dtype, highest]))
         self.array = array.T if self.transposed else array
-        self.shape = int(self.array.shape[0]), int(self.array.shape[1])
         self.costs = dense_costs(self.shape, read_per_entry=128)
 
     def reduce(
         self, visit: Callable[[Block], Value], combine: Callable[[Value, Value], Value]
     ) -> Value:
-        return visit(_ForeignBlock(self, self.adjustment))
+        return visit(_ForeignBlock(self, self.transform))
 
     def export(self, factor: Any) -> Any:
         return like(self.array, factor)
 
 
 class _ForeignBlock(Block):
-    def __init__(self, owner: ForeignOperator, adjustment: Adjustment) -> None:
-        super().__init__(adjustment, 0)
+    def __init__(self, owner: ForeignOperator, transform: Transform) -> None:
+        super().__init__(transform, 0)
         self.array, self.shape, self.dtype = owner.array, owner.shape, owner.dtype
         self.xp = namespace_of(self.array)
-        self._highest = double(self.dtype) if owner.converts_up else self.dtype
+        self._highest = owner.precisions[-1]
         self._energies: dict[np.dtype, float] = {}
 
     def _usable(self, dtype: np.dtype) -> np.dtype:
@@ -76,21 +75,15 @@ class _ForeignBlock(Block):
             values = self.xp.astype(values, getattr(self.xp, self._usable(dtype).name), copy=False)
         return values
 
-    def _row_ranges(self) -> Iterator[slice]:
-        rows, step = self.shape[0], max(_CHUNK_ENTRIES // self.shape[1], 256)
-        return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
-
-    def _chunks(self, dtype: np.dtype) -> Iterator[tuple[slice, Any]]:
-        for rows in self._row_ranges():
+    def _chunks(
+        self, dtype: np.dtype, transform: Transform | None = None
+    ) -> Iterator[tuple[slice, Any]]:
+        transform = transform or self.transform
+        for rows in cut(self.shape[0], max(_CHUNK_ENTRIES // self.shape[1], 256)):
             values = self.array[rows, :]
-            if self.adjustment.changes:
-                row_shift, column_shift, scale = self.adjustment.within(rows)
+            if transform.changes:
                 values = self._cast(values, self._highest)
-                if row_shift is not None:
-                    values = values - self._send(row_shift[:, None])
-                if column_shift is not None:
-                    values = values - self._send(column_shift)
-                values = values * scale
+                values = transform.within(rows).apply(values, self.xp, self._send)
             yield rows, self._cast(values, dtype)
 
     def _adjoint(self, values: Any) -> Any:
@@ -133,8 +126,13 @@ class _ForeignBlock(Block):
 
         return Residual(float(self._sum(missed, left.dtype)), 0.0)
 
+    def moments(self, spread: bool) -> Moments:
+        if not spread:
+            return self.means()
+        axis = self.transform.axis
+        parts = (Moments.of(to_numpy(chunk), axis) for _, chunk in self._chunks(self._highest))
+        return functools.reduce(combiners(axis)[1], parts)
+
     def largest(self) -> float:
-        return max(
-            largest_entry(to_numpy(self._cast(self.array[rows, :], self.dtype)), rows.start)
-            for rows in self._row_ranges()
-        )
+        chunks = self._chunks(self._highest, self.transform._replace(shift=None))
+        return max(largest_entry(to_numpy(chunk), rows.start) for rows, chunk in chunks)

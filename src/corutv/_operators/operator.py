@@ -1,19 +1,20 @@
 """The one view of a matrix that algorithms have: passes over its row blocks."""
 
 import math
-import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from operator import methodcaller
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from corutv._kernels.adjustment import Adjustment
+from corutv._kernels.transform import Transform
 from corutv._operators import projection
 from corutv._operators.block import Block, NonFiniteEntry, OutOfRange
+from corutv._operators.moments import Moments, combiners
 from corutv._operators.projection import Left, Projection, Request
-from corutv._operators.thin import double, single
+from corutv._operators.thin import add, double, single
 from corutv._typing import Array
 
 Value = TypeVar("Value")
@@ -22,18 +23,43 @@ Value = TypeVar("Value")
 _SAFE_ENERGY = {4: (1e-12, 1e30), 8: (1e-100, 1e100)}
 
 
+class Measured(NamedTuple):
+    """A value, with the energies of the blocks that went into it."""
+
+    value: Any
+    energy: float
+    cancelled_energy: float
+
+    @classmethod
+    def of(cls, value: Any, block: Block, dtype: np.dtype) -> "Measured":
+        """The value of one block, whose entries are vetted on the way."""
+        return cls(value, block.checked_energy(dtype), block.cancelled_energy)
+
+    @classmethod
+    def projection(cls, block: Block, request: Request) -> "Measured":
+        """The projection of one block."""
+        return cls.of(projection.project(block, request), block, request.x.dtype)
+
+
+def join(combine: Callable[[Any, Any], Any], first: Measured, second: Measured) -> Measured:
+    """Combine the values and add the energies."""
+    return Measured(combine(first[0], second[0]), first[1] + second[1], first[2] + second[2])
+
+
 class Costs(NamedTuple):
-    """Rough prices, in floating-point operations at the rate of a large GEMM."""
+    """Rough prices in double precision on one core, in operations at the rate of a large GEMM."""
 
     column: float  # One column of Aᴴ(A·X).
     gram: float  # AᴴA.
     read: float  # One pass, however few columns it carries.
+    # Whether the core reads the blocks, so that it can work in 8 and 16 bits.
+    compiled: bool = False
 
 
-def dense_costs(shape: tuple[int, int], read_per_entry: float) -> Costs:
+def dense_costs(shape: tuple[int, int], read_per_entry: float, compiled: bool = False) -> Costs:
     """Costs of a dense matrix whose entries each take `read_per_entry` operations to fetch."""
     entries = float(shape[0]) * shape[1]
-    return Costs(4 * entries, 1.2 * entries * shape[1], read_per_entry * entries)
+    return Costs(4 * entries, 1.2 * entries * shape[1], read_per_entry * entries, compiled)
 
 
 def power_of_two_scale(largest: float) -> float:
@@ -44,25 +70,24 @@ def power_of_two_scale(largest: float) -> float:
 class Operator(ABC):
     """A matrix, or its transpose if `transposed`, so that the long side is normally the rows.
 
-    An adapter provides `reduce`. Centring, scaling, finding NaN and counting passes happen here.
+    An adapter provides `reduce`. Measuring, finding NaN and counting passes happen here.
     """
 
-    shape: tuple[int, int]
-    dtype: np.dtype  # Of the factors.
     costs: Costs
-    transposed = False
     knows_energy = True
-    is_dense_array = False  # In memory, so that `image` is offered.
-    # Whether sweeps in a precision other than `dtype` are possible, and faster if it is lower.
-    converts_up = True
-    converts_down = True
 
-    def __init__(self) -> None:
-        self.adjustment = Adjustment()
-        self.mean: Array | None = None
-        self.passes = 0
-        self.energy = math.nan  # Of the adjusted matrix; known after the first sweep.
+    def __init__(
+        self, shape: Sequence[int], dtype: np.dtype, transposed: bool | None = None
+    ) -> None:
+        self.original_shape = rows, columns = int(shape[0]), int(shape[1])
+        self.transposed = rows < columns if transposed is None else transposed
+        self.shape = (columns, rows) if self.transposed else (rows, columns)
+        self.dtype = dtype  # Of the factors.
+        self.precisions = [single(dtype), double(dtype)]  # That it can be swept in.
+        self.transform = Transform(axis=int(not self.transposed))
+        self.energy = math.nan  # Of the transformed matrix; known after the first sweep.
         self.cancelled_energy = 0.0
+        self._reads = 0
         self._measured: set[np.dtype] = set()
         self._scaled = False
 
@@ -70,71 +95,33 @@ class Operator(ABC):
     def reduce(
         self, visit: Callable[[Block], Value], combine: Callable[[Value, Value], Value]
     ) -> Value:
-        """Visit every block, seen through `adjustment`, and combine neighbours' values in order."""
+        """Visit every block, seen through `transform`, and combine neighbours' values in order."""
 
     @property
-    def original_shape(self) -> tuple[int, int]:
-        """The shape that the caller knows."""
-        return (self.shape[1], self.shape[0]) if self.transposed else self.shape
+    def passes(self) -> int:
+        """How often the matrix has been read."""
+        return self._reads
 
-    @property
-    def gram_side(self) -> int:
-        """The order of the Gram matrix."""
-        return self.shape[1]
+    def moments(self, spread: bool) -> Moments:
+        """Those of the caller's columns."""
+        return self.read(methodcaller("moments", spread), combiners(self.transform.axis)[1])
 
-    @property
-    def rough_costs(self) -> Costs | None:
-        """The costs of `rough_normal`, if it is offered."""
-        return None
-
-    def follow_memory(self, follow: bool) -> None:
-        """Turn so that rows are contiguous, where that pays for a longer basis; or turn back."""
-        return None
-
-    def precisions(self) -> list[np.dtype]:
-        """The dtypes worth sweeping in, cheapest first."""
-        lowest = single(self.dtype) if self.converts_down else self.dtype
-        highest = double(self.dtype) if self.converts_up else self.dtype
-        return list(dict.fromkeys([lowest, highest]))
-
-    def column_sums(self) -> Array:
-        """The sum of each column of the original, in one pass."""
-        combine = np.append if self.transposed else operator.add
-        return self.read(partial(_sums, axis=int(self.transposed)), combine)
-
-    def center(self) -> None:
-        """From now on, see the matrix less the column means of the original."""
-        mean = self.column_sums() / self.original_shape[0]
-        if not np.isfinite(mean).all():
-            self.read(_largest, max)
-            raise ValueError("the column sums of A overflow: divide A by a large constant first")
-        self.mean = mean
-        self.adjustment = Adjustment(mean, None) if self.transposed else Adjustment(None, mean)
+    def largest(self) -> float:
+        """The largest magnitude, but for the shift. An entry that is not finite is an error."""
+        return self.read(methodcaller("largest"), max)
 
     def normal(self, x: Array) -> Array:
         """Aᴴ(A·x)."""
-        return self.sweep(partial(_normal, x=x), _add, x.dtype).astype(x.dtype, copy=False)
-
-    def rough_normal(self, x: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Aᵀ(A·x) from a copy at one byte an entry, and the variances of its noise."""
-        raise NotImplementedError
-
-    def drop_rough_copy(self) -> None:
-        """Release the memory that `rough_normal` holds."""
-        return None
+        return self.sweep(methodcaller("normal", x), add, x.dtype).astype(x.dtype, copy=False)
 
     def gram(self, dtype: np.dtype) -> Array:
-        """AᴴA, from products in this precision."""
-        return self.sweep(partial(_gram, dtype=dtype), _add, dtype)
+        """AᴴA, from products in this precision; in 16 bits where that stands in for float32."""
+        return self.sweep(methodcaller("gram", dtype), add, dtype)
 
     def project(self, request: Request) -> Projection:
         """Project onto the range of A·x."""
         visit = partial(projection.project, request=request)
         return self.sweep(visit, projection.merge, request.x.dtype)
-
-    def image(self, x: Array) -> Array:
-        """A·x, laid out like the result of `assemble`."""
-        raise NotImplementedError
 
     def sample(self, rows: int) -> Array | None:
         """A few evenly spaced rows, where they can be had for next to nothing."""
@@ -152,7 +139,7 @@ class Operator(ABC):
         self, visit: Callable[[Block], Value], combine: Callable[[Value, Value], Value]
     ) -> Value:
         """One counted pass."""
-        self.passes += 1
+        self._reads += 1
         try:
             return self.reduce(partial(_quietly, visit), partial(_quietly, combine))
         except NonFiniteEntry as entry:
@@ -167,7 +154,7 @@ class Operator(ABC):
         """A pass that, the first time in each precision, also measures and vets the matrix."""
         if dtype in self._measured:
             return self.read(visit, combine)
-        measuring = partial(_measure, visit, dtype), partial(_combine_measured, combine)
+        measuring = partial(_measure, visit, dtype), partial(join, combine)
         return self.in_range(lambda: self.read(*measuring), dtype)
 
     def in_range(self, attempt: Callable[[], tuple[Value, float, float]], dtype: np.dtype) -> Value:
@@ -178,15 +165,12 @@ class Operator(ABC):
         except OutOfRange:
             self.energy = math.inf
         if not (self._scaled or low < self.energy < high):
-            scale = power_of_two_scale(self.read(_largest, max))
-            self._scaled, self.adjustment = True, self.adjustment._replace(scale=scale)
+            scale = power_of_two_scale(self.largest())
+            self._scaled, self.transform = True, self.transform._replace(scale=scale)
             self._measured.clear()
             value, self.energy, self.cancelled_energy = attempt()
         self._measured.add(dtype)
         return value
-
-
-# Visitors are module-level functions so that they can be sent to other processes.
 
 
 def _quietly(function: Callable[..., Value], *arguments: Any) -> Value:
@@ -195,35 +179,5 @@ def _quietly(function: Callable[..., Value], *arguments: Any) -> Value:
         return function(*arguments)
 
 
-def _sums(block: Block, axis: int) -> Array:
-    return block.sums(axis)
-
-
-def _largest(block: Block) -> float:
-    return block.largest()
-
-
-def _normal(block: Block, x: Array) -> Array:
-    return block.normal(x)
-
-
-def _gram(block: Block, dtype: np.dtype) -> Array:
-    return block.gram(dtype)
-
-
-def _add(first: Array, second: Array) -> Array:
-    return np.add(first, second, dtype=double(first.dtype))
-
-
-def _measure(
-    visit: Callable[[Block], Value], dtype: np.dtype, block: Block
-) -> tuple[Value, float, float]:
-    return visit(block), block.checked_energy(dtype), block.cancelled_energy
-
-
-def _combine_measured(
-    combine: Callable[[Value, Value], Value],
-    first: tuple[Value, float, float],
-    second: tuple[Value, float, float],
-) -> tuple[Value, float, float]:
-    return combine(first[0], second[0]), first[1] + second[1], first[2] + second[2]
+def _measure(visit: Callable[[Block], Any], dtype: np.dtype, block: Block) -> Measured:
+    return Measured.of(visit(block), block, dtype)

@@ -1,19 +1,25 @@
-"""Blocks of a SciPy sparse matrix. Centring is a rank-one correction, so they stay sparse."""
+"""Blocks of a SciPy sparse matrix, which stay sparse however they are centred and scaled."""
 
 import functools
 from typing import Any
 
 import numpy as np
 
-from corutv._kernels.adjustment import Adjustment
-from corutv._kernels.sparse import Sparse, sweep
-from corutv._operators.block import Block, NonFiniteEntry, Residual, floating
+from corutv._kernels.matrix import is_readable
+from corutv._kernels.sparse import Sparse, check_indices, sweep
+from corutv._kernels.transform import Transform
+from corutv._operators.block import NonFiniteEntry, Residual, floating
+from corutv._operators.implicit import Implicit
+from corutv._operators.layout import cut
+from corutv._operators.moments import Moments
 from corutv._operators.thin import adjoint, double, squared_norm
 from corutv._typing import Array
 
-KERNEL_ENTRIES = 1 << 15  # Below this SciPy is about as fast.
+_KERNEL_ENTRIES = 1 << 12  # Below this, SciPy is as fast.
 _CHUNK_ENTRIES = 1 << 18
 _EXPLICIT_RESIDUAL_ENTRIES = 1 << 26
+_FACTOR_RANGE = 1e12  # Factors within this of 1 keep thin matrices well within float32.
+_MOST_CANCELLED = 4  # Times the energy; beyond it, single precision would lose digits.
 
 
 def compressed(matrix: Any) -> Any:
@@ -21,135 +27,138 @@ def compressed(matrix: Any) -> Any:
     import scipy.sparse
 
     if matrix.format not in ("csr", "csc"):
-        # Duplicates are summed on conversion, which must not wrap around in a small integer type.
-        return scipy.sparse.csr_array(_with_floats(matrix.tocoo()))
-    kind = scipy.sparse.csr_array if matrix.format == "csr" else scipy.sparse.csc_array
-    view = kind((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape, copy=False)
-    # The kernels trust the indices. As unsigned numbers, negative ones are too large as well.
-    limit = matrix.shape[matrix.format == "csr"]
-    outside = view.nnz and view.indices.view(f"u{view.indices.itemsize}").max() >= limit
-    if outside or (np.diff(view.indptr) < 0).any():
-        raise ValueError(
-            f"A is a malformed {matrix.format.upper()} matrix: its indices do not fit its shape "
-            f"{matrix.shape}; A.check_format() tells more"
-        )
+        return scipy.sparse.csr_array(_summable(matrix.tocoo()))
+    check_indices(matrix)
+    view = _with_values(matrix, matrix.data)
     if not view.has_canonical_format:
-        view = _with_floats(view).copy()
+        view = _summable(view).copy()
         view.sum_duplicates()
     return view
 
 
-def _with_floats(matrix: Any) -> Any:
-    if matrix.dtype == floating(matrix.dtype):
+def _summable(matrix: Any) -> Any:
+    """Duplicates must not wrap around in a small integer type. Those of booleans mean "or"."""
+    if matrix.dtype in (bool, floating(matrix.dtype)):
         return matrix
     result = matrix.copy()
     result.data = result.data.astype(floating(matrix.dtype))
     return result
 
 
-def _line_of_each_entry(matrix: Any, axis: int) -> Array:
-    """The row (axis 0) or column (axis 1) of every stored entry."""
-    if (matrix.format == "csr") == (axis == 1):
-        return np.asarray(matrix.indices)
-    return np.repeat(np.arange(matrix.shape[axis]), np.diff(matrix.indptr))
+def _with_values(matrix: Any, values: Array) -> Any:
+    import scipy.sparse
+
+    kind = scipy.sparse.csr_array if matrix.format == "csr" else scipy.sparse.csc_array
+    return kind((values, matrix.indices, matrix.indptr), shape=matrix.shape, copy=False)
 
 
-class SparseBlock(Block):
-    """A matrix from `compressed`, less the outer product of two vectors if it is centred."""
+class Stored:
+    """A matrix from `compressed`, and what has been found out about its entries."""
 
-    def __init__(self, matrix: Any, adjustment: Adjustment, first_row: int = 0) -> None:
-        self.original, self.shape, self.dtype = matrix, matrix.shape, floating(matrix.dtype)
-        super().__init__(adjustment, first_row)
-        self.matrix, self._outer = matrix, None
-        row_shift, column_shift, scale = adjustment
-        data = matrix.data if scale == 1 else matrix.data.astype(double(self.dtype)) * scale
-        axis, shift = (0, row_shift) if column_shift is None else (1, column_shift)
-        if shift is not None:
-            shift, ones = shift * scale, np.ones(self.shape[1 - axis])
-            # Only a line without zeros can have a mean far above its spread, and subtracting it
-            # after a product would cancel. Centring such a line in place fills nothing in.
-            lines = _line_of_each_entry(matrix, axis)
-            full = np.bincount(lines, minlength=len(shift)) == len(ones)
-            if full.any():
-                data, shift = data - (shift * full)[lines], shift * ~full
-            self._outer = (ones, shift) if axis else (shift, ones)
-            self.cancelled_energy = squared_norm(shift) * len(ones)
-        if data is not matrix.data:
-            self.matrix = type(matrix)((data, matrix.indices, matrix.indptr), shape=self.shape)
-
-    def rows(self, rows: slice) -> Block:
-        """Some of the rows, as a block."""
-        first_row = self.first_row + rows.start
-        return SparseBlock(self.original[rows], self.adjustment.within(rows), first_row)
-
-    def _product(
-        self, x: Array | None = None, y: Array | None = None, fused: bool = False
-    ) -> Array:
-        """A product with the stored entries alone."""
-        matrix = self.matrix
-        if matrix.nnz >= KERNEL_ENTRIES and (
-            matrix.dtype.kind in "iub" or matrix.dtype.char in "fd"
-        ):
-            thin = y if x is None else x
-            assert thin is not None
-            return sweep(self._stored, thin, forward=x is not None, backward=fused or x is None)
-        if x is not None:
-            y = np.asarray(matrix @ x)
-            if not fused:
-                return y
-        assert y is not None
-        return np.asarray(self._transpose @ y.conj()).conj()
+    def __init__(self, matrix: Any) -> None:
+        self.matrix, self.transpose = matrix, matrix.T
+        self._moments: Moments | None = None
 
     @functools.cached_property
-    def _stored(self) -> Sparse:
-        return Sparse(self.matrix)
+    def compiled(self) -> Sparse | None:
+        """The matrix as the kernels take it, if they can."""
+        readable = self.matrix.nnz and is_readable(self.matrix.data[None])
+        return Sparse(self.matrix) if readable else None
 
-    @functools.cached_property
-    def _transpose(self) -> Any:
-        return self.matrix.T
+    def lines(self, axis: int) -> Array:
+        """The row (axis 0) or column (axis 1) of every entry."""
+        if (self.matrix.format == "csr") == (axis == 1):
+            return np.asarray(self.matrix.indices)
+        return np.repeat(np.arange(self.matrix.shape[axis]), np.diff(self.matrix.indptr))
 
-    def _precise(self, thin: Array) -> Array:
-        """`thin`, in double precision if much of the product is going to cancel."""
-        cancels = self._outer is not None and self.cancelled_energy > 4 * self._energy
-        return thin.astype(double(thin.dtype), copy=False) if cancels else thin
+    def holding(self, values: Array) -> "Stored":
+        """The same pattern with other values."""
+        return Stored(_with_values(self.matrix, values))
 
-    @functools.cached_property
-    def _projected_shift(self) -> Array:
-        """Aᴴu, for the stored entries A and the outer product u·vᵀ."""
-        assert self._outer is not None
-        return self._product(y=self._outer[0].astype(double(self.dtype))[:, None])[:, 0]
+    def moments(self, axis: int) -> Moments:
+        """Those of the entries that are stored. `axis` is the same in every call."""
+        if self._moments is None:
+            values = self.matrix.data
+            if not self.matrix.nnz:
+                self._moments = Moments(*np.zeros((4, self.matrix.shape[axis])))
+            elif values.dtype.kind == "c":
+                self._moments = Moments.of_complex(values, lambda v: self.holding(v).moments(axis))
+            else:
+                compiled = self.compiled or Sparse(_with_values(self.matrix, values.astype(float)))
+                parts = map(Moments.from_sums, compiled.moments(axis))
+                self._moments = functools.reduce(Moments.merged, parts)
+        return self._moments
 
-    def multiply(self, x: Array) -> Array:
-        y = self._product(x=self._precise(x))
-        if self._outer is not None:
-            u, v = self._outer
-            weights = (v @ x).astype(y.dtype)
-            y -= weights if self.adjustment.row_shift is None else np.outer(u, weights)
-        return y.astype(x.dtype, copy=False)
 
-    def multiply_adjoint(self, y: Array) -> Array:
-        z = self._product(y=self._precise(y))
-        if self._outer is not None:
-            u, v = self._outer
-            z = z - np.outer(v.conj(), u.conj() @ y)
-        return z.astype(y.dtype, copy=False)
+class SparseBlock(Implicit):
+    """Only what cannot be left to the thin factors is applied to a copy of the values."""
 
-    def normal(self, x: Array) -> Array:
-        z = self._product(x=self._precise(x), fused=True)
-        if self._outer is not None:
-            (u, v), w = self._outer, self._projected_shift
-            weights = np.stack([v @ x, w.conj() @ x - squared_norm(u) * (v @ x)])
-            z = z - np.column_stack([w, v.conj()]) @ weights
-        return z.astype(x.dtype, copy=False)
+    fuses = True
+
+    def __init__(self, stored: Stored, transform: Transform, first_row: int = 0) -> None:
+        self.shape, self.dtype = stored.matrix.shape, floating(stored.matrix.dtype)
+        self._given, self._given_transform = stored, transform
+        shift, factor, fill, axis, scale, _ = transform
+        # Only a line without zeros can have a mean far above its spread, and subtracting it after
+        # a product would cancel. Centring such a line in place fills nothing in.
+        full = np.zeros(1, bool) if shift is None else self._zeros() == 0
+        extreme = factor is not None and abs(np.log10(factor[factor > 0])).max(
+            initial=0
+        ) > np.log10(_FACTOR_RANGE)
+        if full.any() or extreme or fill is not None or scale != 1:
+            early = transform._replace(shift=None if shift is None else shift * full)
+            stored = stored.holding(self._values(early))
+            if shift is not None:
+                shift = shift * ~full * scale * (1 if factor is None else factor)
+            transform = Transform(shift, axis=axis)
+        self._stored = stored
+        super().__init__(transform, first_row)
+
+    def under(self, transform: Transform) -> "SparseBlock":
+        """The same entries, seen through another transform."""
+        return SparseBlock(self._given, transform, self.first_row)
+
+    def _values(self, transform: Transform) -> Array:
+        """The stored entries under a transform."""
+        lines, data = self._given.lines(transform.axis), self._given.matrix.data
+        values = np.empty(len(data), double(self.dtype))
+        for run in cut(len(data), _CHUNK_ENTRIES):
+            terms = transform._replace(axis=0).within(lines[run])
+            values[run] = terms.apply(data[run, None].astype(values.dtype))[:, 0]
+        return values
+
+    def _zeros(self) -> Array:
+        """How many entries of each of the caller's columns are not stored."""
+        given, axis = self._given, self._given_transform.axis
+        stored = given.moments(axis).present
+        if stored.sum() < given.matrix.nnz:  # Some are NaN.
+            stored = np.bincount(given.lines(axis), minlength=len(stored))
+        return np.asarray(self.shape[1 - axis] - stored)
+
+    def _product(self, thin: Array, forward: bool, backward: bool) -> Array:
+        stored = self._stored
+        if stored.matrix.nnz >= _KERNEL_ENTRIES and stored.compiled is not None:
+            return sweep(stored.compiled, thin, forward=forward, backward=backward)
+        thin = np.asarray(stored.matrix @ thin) if forward else thin
+        return np.asarray(stored.transpose @ thin.conj()).conj() if backward else thin
+
+    def _needs_double(self) -> bool:
+        return self._outer is not None and self.cancelled_energy > _MOST_CANCELLED * self._energy
+
+    def moments(self, spread: bool) -> Moments:
+        zeros = Moments(self._zeros(), *np.zeros((3, self.shape[self.transform.axis])))
+        return self._stored.moments(self.transform.axis).merged(zeros)
 
     @functools.cached_property
     def _energy(self) -> float:
-        data, step = self.matrix.data, _CHUNK_ENTRIES
-        energy = sum(squared_norm(data[i : i + step]) for i in range(0, len(data), step))
-        if self._outer is not None:
-            overlap = float((self._outer[1] @ self._projected_shift).real)
-            energy = max(energy - 2 * overlap + self.cancelled_energy, 0.0)
-        return float(energy)
+        shift, factor, data = *self.transform[:2], self._stored.matrix.data
+        if shift is None and factor is None:
+            return sum(squared_norm(data[run]) for run in cut(len(data), _CHUNK_ENTRIES))
+        count, mean, squares, _ = self.moments(True)
+        if (count < self.shape[1 - self.transform.axis]).any():
+            return np.nan
+        squares = squares + count * abs(mean - (0 if shift is None else shift)) ** 2
+        return float(squares.sum() if factor is None else squares @ factor**2)
 
     def energy(self, dtype: np.dtype) -> float:
         return self._energy
@@ -158,18 +167,15 @@ class SparseBlock(Block):
         rows, columns = self.shape
         if rows * columns > _EXPLICIT_RESIDUAL_ENTRIES:
             return super().residual(left, right, probes)
-        by_rows, step, energy = self.matrix.tocsr(), max(1, _CHUNK_ENTRIES // columns), 0.0
-        for start in range(0, rows, step):
-            part = slice(start, start + step)
-            difference = by_rows[part].toarray() - left[part] @ adjoint(right)
-            if self._outer is not None:
-                difference -= np.outer(self._outer[0][part], self._outer[1])
-            energy += squared_norm(difference)
+        by_rows, energy = self._stored.matrix.tocsr(), 0.0
+        for part in cut(rows, max(1, _CHUNK_ENTRIES // columns)):
+            seen = self.transform.within(part).apply(by_rows[part].toarray())
+            energy += squared_norm(seen - left[part] @ adjoint(right))
         return Residual(energy, 0.0)
 
     def largest(self) -> float:
-        data = self.original.data
+        data = self._values(self._given_transform._replace(shift=None))
         for entry in np.flatnonzero(~np.isfinite(data))[:1]:
-            row, column = (int(_line_of_each_entry(self.original, axis)[entry]) for axis in (0, 1))
+            row, column = (int(self._given.lines(axis)[entry]) for axis in (0, 1))
             raise NonFiniteEntry(complex(data[entry]), self.first_row + row, column)
-        return float(abs(data.astype(double(data.dtype))).max(initial=0))
+        return float(abs(data).max(initial=0))

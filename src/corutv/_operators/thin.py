@@ -13,6 +13,7 @@ _FLOPS_PER_THREAD = 1 << 23  # Waking a thread and waiting for it takes about as
 # BLAS libraries multiply panels up to about this volume as they lie, and first repack larger ones.
 _PANEL_VOLUME = 1_000_000
 _LEAST_PANEL_ROWS = 48
+_SUBSET_RATIO = 5  # Finding a fifth of the eigenvectors one by one costs as much as finding all.
 _ROWS_PER_SUM = 1 << 13  # Longer sums continue in double precision.
 
 
@@ -35,6 +36,11 @@ def epsilon(dtype: Any) -> float:
 def adjoint(matrix: Array) -> Array:
     """The conjugate transpose; a view if the matrix is real."""
     return matrix.conj().T if matrix.dtype.kind == "c" else matrix.T
+
+
+def add(first: Array, second: Array) -> Array:
+    """A sum in double precision."""
+    return np.add(first, second, dtype=double(first.dtype))
 
 
 def squared_norm(matrix: Array) -> float:
@@ -121,6 +127,22 @@ def small_eigh(hermitian: Array) -> tuple[Array, Array]:
     """All eigenvalues, descending, and their vectors. Only the upper triangle is read."""
     values, vectors = np.linalg.eigh(hermitian, "U")
     return values[::-1], vectors[:, ::-1]
+
+
+def leading_eigenpairs(hermitian: Array, count: int) -> tuple[Array, Array]:
+    """At least the `count` largest eigenvalues, descending, and their vectors."""
+    n = len(hermitian)
+    if _SUBSET_RATIO * count < n:
+        try:
+            values, vectors = scipy.linalg.eigh(
+                hermitian, subset_by_index=(n - count, n - 1), check_finite=False
+            )
+            if len(values) == count:
+                return values[::-1].astype(float), vectors[:, ::-1]
+        except np.linalg.LinAlgError:
+            pass  # Bisection gives up on some tight clusters.
+    values, vectors = scipy.linalg.eigh(hermitian, driver="evd", check_finite=False)
+    return values[::-1].astype(float), vectors[:, ::-1]
 
 
 def small_svd(matrix: Array) -> tuple[Array, Array, Array]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from corutv._kernels.adjustment import Adjustment
+from corutv._kernels.transform import Transform
 from corutv._operators.arrays import as_matrix, is_sparse
 from corutv._operators.block import Block, NonFiniteEntry
 from corutv._operators.memory import memory_block
@@ -12,17 +12,17 @@ from corutv._operators.sparse import compressed
 
 
 class Tile(NamedTuple):
-    """Rows and columns as the operator sees them, and the adjustment of just those."""
+    """Rows and columns as the operator sees them, and the transform of just those."""
 
     rows: slice
     columns: slice
     transposed: bool
-    adjustment: Adjustment
+    transform: Transform
 
     @classmethod
     def of(cls, owner: Any, rows: slice, columns: slice) -> "Tile":
-        """A tile of the operator `owner`, as it is adjusted now."""
-        return cls(rows, columns, owner.transposed, owner.adjustment.within(rows, columns))
+        """A tile of the operator `owner`, under its present transform."""
+        return cls(rows, columns, owner.transposed, owner.transform.within(rows, columns))
 
     @property
     def where(self) -> tuple[slice, slice]:
@@ -45,7 +45,7 @@ class Tile(NamedTuple):
                 "the shape or chunks that A declares do not match its data"
             )
         values = values.T if self.transposed else values
-        return memory_block(values, self.adjustment, self.rows.start)
+        return memory_block(values, self.transform, self.rows.start)
 
     @contextmanager
     def locating(self) -> Iterator[None]:

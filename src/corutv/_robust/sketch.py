@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from corutv._lowrank.gram import leading_eigenpairs
-from corutv._operators.thin import epsilon, inner, small_svd, thin_qr, times
+from corutv._operators.thin import epsilon, inner, leading_eigenpairs, small_svd, thin_qr, times
 from corutv._typing import Array
 
 _SQUARING_LIMIT = 1e-9  # Down to this share of σ₁², squared values keep six digits.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from corutv._kernels import round_up
-from corutv._lowrank.plan import eigen_price
+from corutv._lowrank import prices
 from corutv._operators.thin import epsilon, gaussian, inner, squared_norm, times
 from corutv._robust.sketch import Compressed, GramSketch, Sketch, SubspaceSketch, Sums
 from corutv._robust.state import State
@@ -51,12 +51,12 @@ class Tracker:
         width = max(width, min(columns, _LEAST_WIDTH))
         entries = rows * columns
         subspace = 6 * entries * width + (rows + 8 * columns) * width**2
-        subspace += eigen_price(width, width)
+        subspace += prices.eigen(width, width)
         gram = self._gram_sketch(level, low)
         if gram is not None:
             forming = entries * columns * gram.dtype.itemsize / self.state.dtype.itemsize
             rebuilding = 4 * entries * min(rank, columns)
-            if forming + rebuilding + eigen_price(columns, columns) < _GRAM_PREMIUM * subspace:
+            if forming + rebuilding + prices.eigen(columns, columns) < _GRAM_PREMIUM * subspace:
                 return gram
         return SubspaceSketch(self._start(width), rows)
 

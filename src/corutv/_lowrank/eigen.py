@@ -1,0 +1,41 @@
+"""The stage that gives the Gram matrix to LAPACK."""
+
+import math
+
+from corutv._lowrank import thresholds as limit
+from corutv._lowrank.goal import Basis, Estimate, Goal, Verdict, least_error
+from corutv._lowrank.normal import Gram
+from corutv._operators.memory import MemoryOperator
+from corutv._operators.projection import CANCELLATION
+from corutv._operators.thin import leading_eigenpairs
+
+
+def least_final_share(gram: Gram, goal: Goal) -> float:
+    """The smallest σₖ²/σ₁² at which U = A·V/σ is as good as what the last pass would give."""
+    operator = gram.operator
+    dense = isinstance(operator, MemoryOperator) and operator.is_dense
+    if goal.tol is not None or not dense or gram.rounding > goal.epsilon:
+        return math.inf
+    growth = min(limit.QR_ROUNDINGS * math.sqrt(operator.shape[0]), goal.epsilon**-0.25)
+    return max(1 / growth, limit.FLOOR_ROUNDINGS * goal.epsilon / goal.accuracy)
+
+
+def eigenvectors(gram: Gram, goal: Goal) -> Basis:
+    """The leading eigenvectors of AᴴA, and its eigenvalues if they are final."""
+    n = gram.side
+    count = n if goal.tol is not None else min(n, goal.columns(goal.rank))
+    values, vectors = leading_eigenpairs(gram.block.matrix, count)
+    values /= gram.energy
+    rest = gram.rest(float(values.sum()))
+    rank = goal.wanted(values, rest) or goal.rank
+    goal.report(rank)
+    exact = gram.dtype.itemsize >= gram.operator.dtype.itemsize
+    cancels = rank < n and 1 - values[:rank].sum() < CANCELLATION * rank * goal.epsilon
+    if not cancels and 0 < least_final_share(gram, goal) * float(values[0]) <= values[rank - 1]:
+        return Basis(Verdict.MET, vectors[:, :rank], exact, values[:rank])
+    count = min(n, goal.columns(rank))
+    if count == n:  # With every column in the basis, the last pass is exact whatever the basis.
+        return Basis(Verdict.MET, vectors, exact)
+    noise = gram.noise(max(values[0], 0), values)
+    found = Estimate(values[:rank], least_error(values, noise, rank, rest), noise=noise[:rank])
+    return Basis(goal.judge(found), vectors[:, :count], exact)

@@ -1,0 +1,93 @@
+"""The cost model: operations at the rate of a large float64 GEMM on one core.
+
+Prices need to be right only within a factor of two or so, since near a crossover either way is
+about as good. They assume two threads, so that the route does not depend on how many there are.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from corutv._lowrank import thresholds as limit
+
+INTERPRETER = 8e6  # The Python in one iteration.
+RISK = 1.2  # A stage in less than the factors' precision may prove too coarse, and be wasted.
+# A product of short integers, for each multiple of float32's rate that the build claims for it.
+INTEGER_RATE = 1.7
+BYTE_READ = 6  # Fetching one code.
+BYTE_ENCODING = 12  # Making one, in fresh memory.
+GRAM_ENTRY = 100  # Clearing, summing and mirroring one entry of a Gram matrix.
+_THREAD_START = 4e6  # Less work than this gains nothing from a second thread.
+_WIDTHS = (8, 16, 32, 64, 128, 256, 512)
+_RANKS_PER_WIDTH = 10  # A narrower block would mistake a smooth spectrum for repeated values.
+
+
+def rate(dtype: np.dtype) -> float:
+    """How many times as fast as in double precision arithmetic is."""
+    return 64 / np.finfo(dtype).bits
+
+
+def shared(price: float) -> float:
+    """The price of work that threads can share."""
+    return max(price / 2, min(price, _THREAD_START))
+
+
+def sweep(arithmetic: float, read: float) -> float:
+    """A pass that hides most of its reading behind its arithmetic, or the reverse."""
+    return shared(max(arithmetic, read) + 0.3 * min(arithmetic, read))
+
+
+def eigen(size: int, count: int) -> float:
+    """The leading `count` eigenpairs of a Hermitian matrix; most of it runs at BLAS-2 speed."""
+    return size**2 * (3000 + 8.0 * size + 25 * min(count, size / 2))
+
+
+def rayleigh_ritz(rows: int, rank: int, dtype: np.dtype) -> float:
+    """Orthonormalising and rotating the long factor in the last pass."""
+    return shared(rows * rank * (4 * rank + 60) / rate(dtype)) + 2 * eigen(rank, rank) + INTERPRETER
+
+
+def preview(columns: int, rank: int) -> float:
+    """Reading a few rows, and factoring their Gram matrix."""
+    rows = rank + limit.PREVIEW_ROWS
+    return rows * columns * (rows + 50) + INTERPRETER
+
+
+def orthogonalization(side: int, width: int, size: int, dtype: np.dtype) -> float:
+    """All of a Lanczos step on a basis of `size` vectors but its product."""
+    return shared(16.0 * side * width * (size + 6 * width) / rate(dtype)) + INTERPRETER
+
+
+def check(size: int) -> float:
+    """Finding and judging the Ritz pairs of a basis."""
+    return eigen(size, size) + INTERPRETER
+
+
+def capacity(rank: int, width: int) -> int:
+    """How large the Lanczos basis grows before it restarts."""
+    return max(3 * rank + 4 * width, 10 * width)
+
+
+def kept_at_restart(rank: int, width: int) -> int:
+    """How much of it a restart keeps."""
+    return rank + max(rank // 2, 2 * width)
+
+
+def fewest_steps(rank: int, width: int) -> float:
+    """What Lanczos takes on a fast decay."""
+    return 2 + 1.1 * (rank + limit.MARGIN) / width
+
+
+def lanczos(step: Callable[[int, int], float], rank: int) -> tuple[float, int]:
+    """The price of converging on a slow decay, and the best block width.
+
+    `step` is the price of one, from the width and the size of the basis.
+    """
+
+    def price(width: int) -> float:
+        steps = 3 + (16 + 2.6 * rank) / width
+        size = int(steps * width)
+        return steps * step(width, size // 2) + 2 * check(size)
+
+    widths = [width for width in _WIDTHS if _RANKS_PER_WIDTH * width >= rank] or _WIDTHS[-1:]
+    return min((price(width), width) for width in widths[:3])

@@ -1,0 +1,149 @@
+"""Every route from A to its factors: the stages, the plan that orders them, and the loop.
+
+Work on AᴴA is fast but squares the condition number. So the plan lists each way to do it, cheapest
+first, and each stage says whether rounding has hidden what is wanted. A basis that proves good is
+followed by one pass in the precision of the factors. Stable projections take what remains.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from corutv._kernels.library import build
+from corutv._lowrank import prices
+from corutv._lowrank import thresholds as limit
+from corutv._lowrank.eigen import eigenvectors, least_final_share
+from corutv._lowrank.goal import Basis, Goal, Verdict
+from corutv._lowrank.krylov import block_lanczos
+from corutv._lowrank.normal import Coded, Gram, Normal
+from corutv._lowrank.preview import Preview, look_ahead
+from corutv._lowrank.subspace import fixed_scheme, last_pass, stable_iteration
+from corutv._operators import Operator
+from corutv._operators.memory import MemoryOperator
+from corutv._operators.projection import CANCELLATION
+
+
+class Stage(NamedTuple):
+    """One way to a basis. `improve` takes the basis so far, and the most that it should spend."""
+
+    name: str
+    improve: Callable[[Basis, float], Basis]
+    normal: Normal | None = None  # What it works on, unless that is A itself.
+    work: float = math.inf  # The price, once `normal` is set up.
+    step: float = 0.0  # The price of one more product, if it cannot know how many it takes.
+
+    @property
+    def price(self) -> float:
+        """What it would cost from now on."""
+        return self.work if self.normal is None else self.work + self.normal.setup_price()
+
+    def may_mend(self, failed: "Stage", verdict: Verdict) -> bool:
+        """Whether this is still worth running after that one has failed so."""
+        if self.normal is None or failed.normal is None:
+            return True
+        if verdict is Verdict.COSTLY:
+            return self.step < failed.step / 2
+        return self.normal.rounding * limit.NOISE_MARGIN < failed.normal.rounding
+
+
+def solve(
+    operator: Operator, goal: Goal, power_iters: int | None, rng: np.random.Generator
+) -> tuple[Basis, str]:
+    """A basis that is final or comes with A's projection, and in words the stages that ran."""
+    stages = plan(operator, goal, power_iters, rng)
+    basis, route = Basis(Verdict.SHORT, np.empty((operator.shape[1], 0))), []
+    while True:
+        stage, *stages = stages
+        cheaper_steps = (each.price for each in stages if each.may_mend(stage, Verdict.COSTLY))
+        basis = stage.improve(basis, min(cheaper_steps, default=math.inf))
+        if basis.verdict in _FAILURES:
+            route.append(f"{stage.name} ({_FAILURES[basis.verdict]})")
+            stages = [each for each in stages if each.may_mend(stage, basis.verdict)]
+            stages.sort(key=lambda each: each.price)
+            continue
+        route.append(stage.name)
+        if basis.projection is not None or basis.shares is not None:
+            return basis, ", then ".join(route)
+        # Only `tol` can fail in the last pass, and then only stable projections are left.
+        stages = [_last_pass(operator, goal), stages[-1]]
+
+
+_FAILURES = {Verdict.IMPRECISE: "too coarse", Verdict.COSTLY: "too slow"}
+
+
+def plan(
+    operator: Operator, goal: Goal, power_iters: int | None, rng: np.random.Generator
+) -> list[Stage]:
+    """The stages that may succeed, cheapest first. The last one always ends the search."""
+    if power_iters is not None:
+        name = f"the fixed scheme with {power_iters} power step{'s' * (power_iters != 1)}"
+        return [Stage(name, lambda *_: fixed_scheme(operator, goal, power_iters, rng))]
+    rank = goal.rank if goal.tol is None else min(goal.rank, limit.PLANNED_RANK)
+    stages = [s for each in _normals(operator, goal, rng) for s in _stages(each, goal, rank, rng)]
+    stages.sort(key=lambda stage: stage.price)
+    preview = Preview()
+    if stages and prices.preview(operator.shape[1], rank) < limit.PREVIEW_SHARE * stages[0].price:
+        preview = look_ahead(operator, goal)
+    stages = [stage for stage in stages if stage.normal and _promising(stage.normal, goal, preview)]
+    name = f"stable projections in {operator.dtype}"
+    return [*stages, Stage(name, lambda basis, _: stable_iteration(operator, goal, basis, rng))]
+
+
+def _normals(operator: Operator, goal: Goal, rng: np.random.Generator) -> list[Normal]:
+    """The forms of AᴴA that this storage offers and this accuracy allows."""
+    if goal.tol is not None and not operator.knows_energy:
+        return []
+    precisions = operator.precisions[-1 if goal.accuracy < limit.FINEST_IN_SINGLE else 0 :]
+    normals = [Normal(operator, dtype) for dtype in precisions]
+    if operator.shape[1] <= limit.LARGEST_GRAM and math.isfinite(operator.costs.gram):
+        normals += [Gram(operator, dtype) for dtype in precisions]
+    in_memory = isinstance(operator, MemoryOperator) and operator.costs.compiled
+    long_enough = operator.shape[1] >= limit.BYTE_SIDE
+    if in_memory and long_enough and len(precisions) > 1 and build().byte_gain:
+        normals.append(Coded(operator, rng))
+    return normals
+
+
+def _stages(normal: Normal, goal: Goal, rank: int, rng: np.random.Generator) -> list[Stage]:
+    """Lanczos works on any form of AᴴA, and LAPACK on the Gram matrix."""
+    operator, stages = normal.operator, []
+    finish = prices.rayleigh_ritz(operator.shape[0], rank, operator.dtype)
+    risk = prices.RISK if normal.rounding > goal.epsilon else 1
+    if prices.capacity(rank, limit.MARGIN) < 2 * normal.side:
+        work, width = prices.lanczos(normal.step_price, rank)
+        if rank + limit.WIDENING * width < normal.side:
+            improve = partial(block_lanczos, normal, goal, width, rng)
+            step = normal.product_price(limit.MARGIN)
+            name = f"Lanczos on {normal.name}"
+            stages.append(Stage(name, improve, normal, risk * (work + finish), step))
+    if isinstance(gram := normal, Gram):
+        work = prices.eigen(gram.side, rank) + (least_final_share(gram, goal) > 1) * finish
+        name = f"eigenvectors of {gram.name}"
+        stages.append(Stage(name, lambda *_: eigenvectors(gram, goal), gram, risk * work))
+    return stages
+
+
+def _last_pass(operator: Operator, goal: Goal) -> Stage:
+    name = f"one projection in {operator.dtype}"
+    return Stage(name, lambda basis, _: last_pass(operator, goal, basis))
+
+
+def _promising(normal: Normal, goal: Goal, preview: Preview) -> bool:
+    """Whether its rounding is likely to leave the wanted values clear."""
+    if isinstance(normal, Coded):
+        # Noise blurs a value as far as the rest of the energy outweighs it, averaged over a side.
+        if goal.tol is not None or preview.flatness < limit.BYTE_FLATNESS:
+            return False
+        rows, columns = normal.operator.shape
+        outweighed = limit.OUTWEIGHED_BY_PREVIEW / preview.share_of_spread
+        outweighed = max(outweighed, limit.OUTWEIGHED_BY_RANK * goal.rank)
+        return normal.rounding * (outweighed / rows + goal.rank / columns) < goal.accuracy
+    if goal.tol is not None:
+        return normal.rounding < goal.tol**2 / CANCELLATION
+    least = preview.share_of_top
+    if isinstance(normal, Gram) and normal.dtype != normal.operator.precisions[-1]:
+        least *= limit.NOISE_OVER_ACCURACY * goal.accuracy / (limit.PREVIEW_OPTIMISM * goal.rank)
+    return normal.rounding < least

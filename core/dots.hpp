@@ -42,8 +42,10 @@ CORUTV_INLINE Words signed_field(Words words, int from, int count) {
 // Two signed 16-bit numbers by two.
 struct DotOfPairs {
   CORUTV_INLINE Words operator()(Words sum, Words left, Words right) const {
-#if defined(__AVX512VNNI__)
-    return CORUTV_X86(dpwssd_epi32, operand(sum), operand(left), operand(right));
+#if defined(CORUTV_X86) && defined(__AVX512VNNI__)
+    // Given the intrinsic, clang splits it in two, to shorten a latency that the tile hides.
+    __asm__("vpdpwssd %2, %1, %0" : "+v"(sum) : "v"(left), "v"(right));
+    return sum;
 #elif defined(CORUTV_X86)
     return sum + CORUTV_X86(madd_epi16, operand(left), operand(right));
 #else
@@ -56,7 +58,7 @@ struct DotOfPairs {
 // Four signed bytes by four unsigned codes.
 struct DotOfBytes {
   CORUTV_INLINE Words operator()(Words sum, Words bytes, Words codes) const {
-#if defined(__AVX512VNNI__)
+#if defined(CORUTV_X86) && defined(__AVX512VNNI__)
     return CORUTV_X86(dpbusd_epi32, operand(sum), operand(codes), operand(bytes));
 #elif defined(CORUTV_X86) && defined(__AVX2__)
     const Words pairs = CORUTV_X86(maddubs_epi16, operand(codes), operand(bytes));

@@ -60,7 +60,7 @@ struct TileTask {
 };
 
 template <Index Registers, class Out, class T>
-CORUTV_INLINE void multiply_tile(const TileTask<Out, T>& task) {
+CORUTV_INLINE void multiply_tile(const TileTask<Out, T> task) {
   const T* rows[kProductRows];
   CORUTV_UNROLL
   for (Index row = 0; row < kProductRows; ++row) {

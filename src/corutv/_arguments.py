@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def check_flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def check_scale(value: object) -> str | Array | None:
+def check_scale(value: Any) -> str | Array | None:
     """Return None, "std", "binomial", or a copy of the divisors."""
     if isinstance(value, bool | np.bool_):
         return "std" if value else None

@@ -18,7 +18,8 @@ import numpy as np
 from corutv._kernels.binary import digest, file_name
 from corutv._typing import Array
 
-Index, Pointer = ctypes.c_int64, ctypes.c_void_p
+Index = ctypes.c_int64
+Pointer = ctypes.c_void_p
 
 _PACKAGE = Path(__file__).parent
 _SOURCES = _PACKAGE.parent.parent.parent / "core"  # Only an editable install has them.

@@ -39,7 +39,8 @@ def _phase(column: Array) -> complex:
     sizes, count = abs(column), 2 * limit.TIE_PAIRS
     top = np.sort(np.partition(np.append(np.zeros(count), sizes), -count)[-count:])
     symmetric = (top[1::2] - top[::2]).sum() <= limit.TIE_SYMMETRIC * top[-1]
-    band = limit.TIE_SYMMETRIC if symmetric else limit.TIE_ROUNDED
+    rounding = max(limit.TIE_ROUNDINGS * float(np.finfo(sizes.dtype).eps), limit.TIE_IN_SINGLE)
+    band = limit.TIE_SYMMETRIC if symmetric else rounding
     pivot = column[np.argmax(sizes >= top[-1] * (1 - band))]
     return pivot.conjugate() / abs(pivot) if pivot else 1
 

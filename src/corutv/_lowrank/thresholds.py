@@ -83,6 +83,9 @@ MOST_PROJECTIONS = 150
 
 # Signs.
 
-# Entries this close to the largest tie with it: within rounding, or within the error of a vector
-# at the default accuracy if so many pairs of the largest entries do, which takes a symmetry.
-TIE_ROUNDED, TIE_SYMMETRIC, TIE_PAIRS = 2e-5, 1e-2, 8
+# Entries tie with the largest within so many roundings of their own precision, or within 16 of
+# float32, in which any basis may have been sought.
+TIE_ROUNDINGS, TIE_IN_SINGLE = 64, 2.0**-19
+# So do those within the error of a vector at the default accuracy, if this many pairs of the
+# largest entries together differ by no more. That takes a symmetry; chance does not do it.
+TIE_SYMMETRIC, TIE_PAIRS = 1e-2, 8

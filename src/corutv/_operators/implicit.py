@@ -22,7 +22,8 @@ class Implicit(Block):
     def __init__(self, transform: Transform, first_row: int) -> None:
         super().__init__(transform, first_row)
         shift, factor, _, axis, scale, _ = transform
-        self._left, self._right = (None, factor) if axis else (factor, None)
+        self._left: Array | None = None if axis else factor
+        self._right: Array | None = factor if axis else None
         self._outer: tuple[Array, Array] | None = None
         if shift is not None:
             shift = shift * scale * (1 if factor is None else factor)

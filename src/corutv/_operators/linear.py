@@ -128,7 +128,10 @@ class _ProductBlock(Implicit):
     def moments(self, spread: bool) -> Moments:
         if not spread:
             return self.means()
-        parts = (Moments.of(self.multiply(x), self.transform.axis) for x in self.identity(double(self.dtype)))
+        parts = (
+            Moments.of(self.multiply(x), self.transform.axis)
+            for x in self.identity(double(self.dtype))
+        )
         return functools.reduce(combiners(self.transform.axis)[0], parts)
 
     def largest(self) -> float:

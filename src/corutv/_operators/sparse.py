@@ -27,7 +27,10 @@ def compressed(matrix: Any) -> Any:
     import scipy.sparse
 
     if matrix.format not in ("csr", "csc"):
-        return scipy.sparse.csr_array(_summable(matrix.tocoo()))
+        entries = matrix.tocoo()
+        # The constructor checks the coordinates, which the conversion trusts.
+        entries = scipy.sparse.coo_array((entries.data, entries.coords), shape=entries.shape)
+        return scipy.sparse.csr_array(_summable(entries))
     check_indices(matrix)
     view = _with_values(matrix, matrix.data)
     if not view.has_canonical_format:

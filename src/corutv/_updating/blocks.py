@@ -21,7 +21,7 @@ def is_stream(A: Any) -> bool:
     """Whether A is an iterable of row blocks, and not itself a matrix."""
     if isinstance(A, list | tuple):
         return len(A) > 0 and len(getattr(A[0], "shape", ())) == 2
-    looks_like_data = hasattr(A, "shape") or hasattr(A, "__array__")
+    looks_like_data = hasattr(A, "__array__") or hasattr(A, "shape")
     other = isinstance(A, str | bytes | range | set) or hasattr(A, "keys")
     return isinstance(A, Iterable) and not looks_like_data and not other
 

@@ -10,11 +10,15 @@ from typing import Any, TextIO
 
 import typer
 
+from corutv._cli import memory
 from corutv._cli.console import say
 from corutv._cli.signals import Stopped, stoppable
 
 _BAD_INPUT = 2
 _SIGNALLED = 128
+_EXPECTED = (ValueError, OSError, EOFError, ImportError)
+# How threads and the loader of libraries say that memory has run out.
+_NO_MEMORY = ("can't start new thread", "failed to map segment", "cannot allocate memory")
 
 # Typer does not export this class, which is Click's in some versions and its own in others.
 UsageError: Any = typer.BadParameter.__base__
@@ -27,11 +31,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         try:
             with stoppable():
+                memory.claim_buffers()
                 command(**arguments)
         except Stopped as stop:
             _last_words("Stopped. Earlier results are untouched.")
             raise typer.Exit(_SIGNALLED + stop.number) from None
-        except (ValueError, OSError, EOFError, ImportError, MemoryError) as error:
+        except Exception as error:
+            if not (isinstance(error, _EXPECTED) or _lacks_memory(error)):
+                raise
             _last_words(f"error: {_describe(error)}")
             raise typer.Exit(_BAD_INPUT) from None
 
@@ -61,9 +68,25 @@ def _last_words(message: str) -> None:
         abandon(sys.stderr)
 
 
+def _lacks_memory(error: BaseException) -> bool:
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return True
+    if isinstance(error, ValueError):  # Our own refusals name their cause.
+        return False
+    told = any(words in str(error).lower() for words in _NO_MEMORY)
+    return told or bool(error.__cause__ and _lacks_memory(error.__cause__))
+
+
 def _describe(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return f"not enough memory: {error}" if str(error) else "not enough memory for this input"
+    if _lacks_memory(error):
+        detail = (
+            f": {error}" if isinstance(error, MemoryError) and str(error) else " for this input"
+        )
+        if found := memory.limit():
+            detail += (
+                f". This process is limited to {found[0] / 1e6:,.0f} MB by `ulimit {found[1]}`"
+            )
+        return f"not enough memory{detail}"
     if isinstance(error, OSError) and error.strerror:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return f"no room for the results ({error.strerror}); earlier results are untouched"

@@ -49,7 +49,7 @@ class Clip:
         elif frame.dtype == np.uint8:
             frame = np.interp(frame, (0, 255), self.levels)
         if self._dtype == np.uint16 and frame.dtype != np.uint16:
-            frame = np.rint(frame).clip(0, 2**16 - 1)
+            frame = np.rint(frame, dtype=float).clip(0, 2**16 - 1)
         return np.ascontiguousarray(frame, self._dtype)
 
 

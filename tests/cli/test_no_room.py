@@ -198,3 +198,19 @@ def test_saving_to_a_pipe_leaves_it_a_pipe(tmp_path):
     os.close(reader)
     assert pipe.is_fifo()
     assert corutv.load(tmp_path / "a.npz").rank == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+@pytest.mark.parametrize(("megabytes", "status"), [(200, 2), (450, 0)])
+def test_a_limit_on_memory(inputs, contents, megabytes, status):
+    rng = np.random.default_rng(0)
+    np.save("a.npy", rng.normal(size=(2000, 3)) @ rng.normal(size=(3, 300)))
+    before = contents(Path())
+    script = f'ulimit -v {megabytes * 1000} && exec "$0" -m corutv rpca a.npy -o out'
+    done = subprocess.run(
+        ["sh", "-c", script, sys.executable], capture_output=True, text=True, timeout=100
+    )
+    assert done.returncode == status, done.stderr
+    if status:
+        assert "`ulimit -v`" in done.stderr
+        assert contents(Path()) == before

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from corutv._files.matrices import Request, open_matrix
+import corutv
+from corutv._files.matrices import Request, check_complete, open_matrix
 
 h5py = pytest.importorskip("h5py")
 
@@ -71,6 +72,28 @@ def test_anndata_with_names_and_groups(tmp_path, version, name, expected):
         assert_array_equal(matrix.group("n"), np.arange(6))
         with pytest.raises(ValueError, match=r"no label named 'type'.*'cell', 'kind', 'n'"):
             matrix.group("type")
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc"])
+def test_a_sparse_matrix_beyond_memory_stays_on_disk(tmp_path, monkeypatch, layout):
+    monkeypatch.setattr("corutv._files.matrices.limits.memory", lambda: 400_000)
+    monkeypatch.setattr("corutv._files.matrices.gaps._BLOCK_ENTRIES", 2000)
+    counts = np.random.default_rng(1).poisson(3, (120, 70)).astype(float)
+    with h5py.File(path := tmp_path / "a.h5ad", "w") as file:
+        put_sparse(file, "X", counts, layout)
+        counts[100, 60] = np.nan
+        put_sparse(file, "gapped", counts, layout)
+        put_sparse(file, "astray", counts, layout)
+        file["astray/indices"][-1] = 999
+    with open_matrix(path, Request()) as matrix:
+        assert matrix.on_disk
+        whole = matrix.values[:].toarray()
+        assert_array_equal(matrix.values[5:90, 3:50].toarray(), counts[5:90, 3:50])
+        assert_allclose(corutv.svd(matrix.values, 1).s, np.linalg.norm(whole, 2), 1e-3)
+    with open_matrix(path, Request("gapped")) as matrix, pytest.raises(ValueError, match="100, 60"):
+        check_complete(matrix, path)
+    with open_matrix(path, Request("astray")) as matrix, pytest.raises(ValueError, match="indices"):
+        matrix.values[:]
 
 
 def test_an_embedding_has_cells_but_no_genes(read, tmp_path):

@@ -47,19 +47,10 @@ def load_or_leave(array: Any, request: Request) -> Matrix:
     if request.dense or size <= limits.LOAD_BELOW:
         limits.check_dense(array.shape, array.dtype, request)
         return Matrix(np.array(array) if isinstance(array, np.memmap) else array[:, :])
+    return left_on_disk(array, size)
+
+
+def left_on_disk(values: Any, size: int) -> Matrix:
+    """Return a matrix of `size` bytes that is yet to be read."""
     note = f"The matrix takes {amount(size)}, so it stays on disk and is read in blocks."
-    return Matrix(array, notes=[note], on_disk=True)
-
-
-def from_sparse(sparse: Any, request: Request) -> Matrix:
-    """Check the indices of a SciPy sparse array, which compiled code will follow blindly."""
-    check_matrix(sparse.shape)
-    limits.check_sparse(sparse.shape, sparse.nnz, request)
-    if hasattr(sparse, "check_format"):
-        sparse.check_format(full_check=True)
-        # SciPy skips this where the last pointer says that nothing is stored.
-        if (sparse.indptr[1:] < sparse.indptr[:-1]).any():
-            raise ValueError("its index pointers are out of order")
-    if request.dense:
-        return Matrix(sparse.toarray(), notes=["Entries that are not stored count as zeros."])
-    return Matrix(sparse if sparse.format in ("csr", "csc") else sparse.tocsr())
+    return Matrix(values, notes=[note], on_disk=True)

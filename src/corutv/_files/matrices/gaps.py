@@ -42,26 +42,29 @@ def _infinite(name: object, place: str) -> ValueError:
 
 
 def _first(matrix: Matrix, test: Callable[[Array], Array]) -> tuple[str, complex] | None:
-    """Return the place and value of the first entry, row by row, that passes `test`."""
+    """Return the place and value of the first entry that passes `test`, block by block."""
     values = matrix.values
     if values.dtype.kind not in "fc" and not hasattr(values, "gap_code"):
         return None
-    if hasattr(values, "tocoo"):
-        if not test(values.data).any():
-            return None
-        entries = values.tocoo()
-        hits = np.flatnonzero(test(entries.data))
-        k = hits[np.lexsort((entries.col[hits], entries.row[hits]))[0]]
-        return matrix.locate(int(entries.row[k]), int(entries.col[k])), entries.data[k]
-    # Genotypes are stored column by column.
-    rows, columns = values.shape
-    height = rows if hasattr(values, "gap_code") else max(1, _BLOCK_ENTRIES // columns)
-    width = max(1, _BLOCK_ENTRIES // height) if hasattr(values, "gap_code") else columns
+    rows, columns = height, width = values.shape
+    if hasattr(values, "gap_code") or (matrix.on_disk and getattr(values, "format", "") == "csc"):
+        width = max(1, _BLOCK_ENTRIES // rows)
+    elif not hasattr(values, "tocoo"):
+        height = max(1, _BLOCK_ENTRIES // columns)
     for top, left in product(range(0, rows, height), range(0, columns, width)):
-        block = np.asarray(values[top : top + height, left : left + width])
+        block = (
+            values if hasattr(values, "tocoo") else values[top : top + height, left : left + width]
+        )
         if hasattr(values, "gap_code"):
             block = np.where(block == values.gap_code, np.float32(np.nan), block)
-        if (passed := test(block)).any():
+        if hasattr(block, "tocoo"):
+            if test(block.data).any():
+                entries = block.tocoo()
+                hits = np.flatnonzero(test(entries.data))
+                k = hits[np.lexsort((entries.col[hits], entries.row[hits]))[0]]
+                i, j = int(entries.row[k]), int(entries.col[k])
+                return matrix.locate(top + i, left + j), entries.data[k]
+        elif (passed := test(np.asarray(block))).any():
             i, j = divmod(int(passed.argmax()), block.shape[1])
             return matrix.locate(top + i, left + j), block[i, j]
     return None

@@ -3,20 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from corutv._files.matrices import limits
-from corutv._files.matrices.arrays import (
-    as_text,
-    check_matrix,
-    from_sparse,
-    is_numeric,
-    load_or_leave,
-)
+from corutv._files.matrices.arrays import as_text, is_numeric, load_or_leave
 from corutv._files.matrices.choice import choose_array
 from corutv._files.matrices.fields import netcdf, single_cell
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import Request
-
-_PARTS = ("data", "indices", "indptr")
+from corutv._files.matrices.sparse import PARTS, read_compressed
 
 
 def read_tree(
@@ -40,7 +32,7 @@ def read_tree(
     if variables:
         shapes = {name: shape for name, shape in shapes.items() if name in variables | sparse}
     name, notes = choose_array(shapes, request, favoured or netcdf.main_variables(variables))
-    parts = [nodes[f"{name}/{part}"] for part in _PARTS] if name in sparse else [nodes[name]]
+    parts = [nodes[f"{name}/{part}"] for part in PARTS] if name in sparse else [nodes[name]]
     doubts = list(filter(None, map(vet, parts)))
     if name in sparse:
         matrix = read_compressed(*sparse[name], parts, request)
@@ -53,22 +45,9 @@ def read_tree(
     return matrix, doubts
 
 
-def read_compressed(
-    layout: str, shape: tuple[int, ...], parts: list[Any], request: Request
-) -> Matrix:
-    """Read a "csr" or "csc" matrix from its values, indices and pointers on disk."""
-    from scipy.sparse import csc_array, csr_array
-
-    check_matrix(shape)
-    limits.check_sparse(shape, max(part.size for part in parts), request)
-    data, indices, pointers = (part[:] for part in parts)
-    build = csr_array if layout == "csr" else csc_array
-    return from_sparse(build((data, indices, pointers), shape=shape), request)
-
-
 def _sparse_form(name: str, nodes: Mapping[str, Any]) -> tuple[str, tuple[int, ...]] | None:
     """Return the layout and shape of a sparse matrix as AnnData or Cell Ranger store one."""
-    if not all(f"{name}/{part}" in nodes for part in _PARTS):
+    if not all(f"{name}/{part}" in nodes for part in PARTS):
         return None
     attributes = nodes[name].attrs
     layout = as_text(attributes.get("encoding-type", attributes.get("h5sparse_format")))[:3]

@@ -17,6 +17,8 @@ LOAD_BELOW = 2**29
 MOST_ENTRIES_ON_DISK = 10**12
 # Real data seldom compresses a hundredfold; beyond this ratio the chunks were never written.
 MOST_COMPRESSION = 10_000
+# Coordinates and compressed rows exist side by side while one is made from the other.
+BYTES_TO_LOAD_ENTRY = 32
 # Robust PCA holds the input, both parts and work arrays of the same size.
 ROBUST_COPIES = 6
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -65,8 +67,8 @@ def check_sparse(shape: Sequence[int], stored: int, request: Request) -> None:
     """Refuse a sparse matrix whose entries, or whose smallest factorization, would not fit."""
     if request.dense:
         check_dense(shape, np.float64, request)
-    # Coordinates and compressed rows exist side by side while one is made from the other.
-    _check_fits(f"{stored:,} stored entries", 32 * int(stored), "use a part of the matrix")
+    remedy = "save it as .h5ad, which is read in blocks"
+    _check_fits(f"{stored:,} stored entries", BYTES_TO_LOAD_ENTRY * int(stored), remedy)
     check_factors(shape, 1)
 
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from corutv._files.matrices import limits
-from corutv._files.matrices.arrays import check_matrix, from_sparse
+from corutv._files.matrices.arrays import check_matrix
 from corutv._files.matrices.compression import open_bytes
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import FileRefused, Request
+from corutv._files.matrices.sparse import from_sparse
 from corutv._files.wording import dimensions, quote
 
 _BLOCK = 2**20

@@ -10,10 +10,11 @@ import numpy as np
 
 from corutv._files.matlab_variables import load_variables
 from corutv._files.matrices import limits
-from corutv._files.matrices.arrays import check_matrix, from_sparse, is_numeric
+from corutv._files.matrices.arrays import check_matrix, is_numeric
 from corutv._files.matrices.choice import choose_array
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import FileRefused, Request
+from corutv._files.matrices.sparse import from_sparse
 from corutv._files.wording import dimensions
 
 NUMERIC_CLASSES = {"double", "single", "logical"} | {

@@ -9,11 +9,11 @@ import numpy as np
 from corutv._files.matrices import limits
 from corutv._files.matrices.arrays import as_text, load_or_leave
 from corutv._files.matrices.choice import choose_array
-from corutv._files.matrices.groups import read_compressed
 from corutv._files.matrices.hdf5 import open_nodes, vet
 from corutv._files.matrices.matlab import NUMERIC_CLASSES, from_dense
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import Request
+from corutv._files.matrices.sparse import read_compressed
 from corutv._typing import Array
 
 

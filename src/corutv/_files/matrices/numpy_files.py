@@ -9,10 +9,11 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from corutv._files.matrices import limits
-from corutv._files.matrices.arrays import check_matrix, from_sparse, is_numeric, load_or_leave
+from corutv._files.matrices.arrays import check_matrix, is_numeric, load_or_leave
 from corutv._files.matrices.choice import choose_array
 from corutv._files.matrices.matrix import Matrix
 from corutv._files.matrices.request import FileRefused, Request
+from corutv._files.matrices.sparse import from_sparse
 from corutv._files.wording import amount, dimensions
 
 _NO_PICKLE = "it holds pickled Python objects, which are never loaded: save an array of numbers"

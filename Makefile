@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
+LIST_BUILDS := from corutv._kernels import library; print(*library.builds())
 # The compiler is installed once, in .venv, and its cache makes later builds quick.
 EDITABLE := $(INSTALL) --no-build-isolation --editable
 export ZIG_GLOBAL_CACHE_DIR ?= $(CURDIR)/build/zig
@@ -13,17 +15,16 @@ demo: current-core
 	$(BIN)/corutv demo -o out/demo --force
 
 core: .venv/base
-	$(BIN)/python core/build.py $(ARGS)
+	$(BIN)/python core/build.py
 
 # The loader knows when the binary is missing or stale.
 current-core: .venv/base
-	@$(BIN)/python -c 'from corutv._kernels import library; library.builds()' 2>/dev/null \
-		|| $(BIN)/python core/build.py
+	@$(BIN)/python -c '$(LIST_BUILDS)' >/dev/null 2>&1 || $(BIN)/python core/build.py
 
 test: lint current-core
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(PYTEST)
 
-lint: .venv/test
+lint: .venv/test build/core-linted
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -48,10 +49,10 @@ test-lowest: build/lowest/ready current-core
 	build/lowest/bin/python -m pytest -n 2 --dist loadfile --ignore $(CONFORMANCE) $(ARGS)
 
 test-install: .venv/test
-	$(BIN)/python -m pytest -m install
+	$(BIN)/python -m pytest -m install tests/release/test_install.py $(ARGS)
 
 clean:
-	rm -rf .venv build dist out site
+	rm -rf .venv build dist out site src/corutv/_kernels/corutv_core.*
 
 .venv/base: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -83,3 +84,5 @@ build/lowest/ready: .venv/base
 		--editable '.[all]' --group tools
 	$(BIN)/uv pip install --quiet --python $(@D) --no-deps pyrpca
 	touch $@
+
+include core/checks.mk

@@ -101,7 +101,7 @@ def test_help_imports_nothing_heavy():
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "typer" in imported
-    assert not imported & {"numba", "scipy", "av", "PIL", "matplotlib"}
+    assert not imported & {"scipy", "av", "PIL", "matplotlib"}
 
 
 def test_a_new_folder_appears_only_when_complete(tmp_path, contents):

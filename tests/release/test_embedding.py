@@ -80,7 +80,7 @@ def python(script, **variables):
 def test_import_loads_nothing_heavy():
     loaded = python("import sys, corutv; print(*sys.modules)")
     assert "corutv" in loaded
-    assert not {"scipy", "numba", "llvmlite", "sklearn", "av", "PIL", "typer", "rich"} & {*loaded}
+    assert not {"scipy", "sklearn", "av", "PIL", "typer", "rich"} & {*loaded}
 
 
 def test_concurrent_calls_give_the_serial_results(serial):

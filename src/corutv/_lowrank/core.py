@@ -38,7 +38,8 @@ def column_phases(V: Array) -> Array:
 def _phase(column: Array) -> complex:
     sizes, count = abs(column), 2 * limit.TIE_PAIRS
     top = np.sort(np.partition(np.append(np.zeros(count), sizes), -count)[-count:])
-    symmetric = (top[1::2] - top[::2]).sum() <= limit.TIE_SYMMETRIC * top[-1]
+    counted = top[1::2] >= limit.TIE_LEAST_ENTRY * top[-1] * (len(sizes) >= limit.BYTE_SIDE)
+    symmetric = (top[1::2] - top[::2]) @ counted <= limit.TIE_SYMMETRIC * top[-1]
     rounding = max(limit.TIE_ROUNDINGS * float(np.finfo(sizes.dtype).eps), limit.TIE_IN_SINGLE)
     band = limit.TIE_SYMMETRIC if symmetric else rounding
     pivot = column[np.argmax(sizes >= top[-1] * (1 - band))]

@@ -89,3 +89,6 @@ TIE_ROUNDINGS, TIE_IN_SINGLE = 64, 2.0**-19
 # So do those within the error of a vector at the default accuracy, if this many pairs of the
 # largest entries together differ by no more. That takes a symmetry; chance does not do it.
 TIE_SYMMETRIC, TIE_PAIRS = 1e-2, 8
+# In a vector long enough for the noise of bytes, only entries above this share of the largest
+# count, so that two columns which mirror each other tie as well.
+TIE_LEAST_ENTRY = 0.5

@@ -65,7 +65,9 @@ class Stored:
     @functools.cached_property
     def compiled(self) -> Sparse | None:
         """The matrix as the kernels take it, if they can."""
-        readable = self.matrix.nnz and is_readable(self.matrix.data[None])
+        readable = self.matrix.nnz and is_readable(
+            np.ascontiguousarray(self.matrix.data).reshape(1, -1)
+        )
         return Sparse(self.matrix) if readable else None
 
     def lines(self, axis: int) -> Array:

@@ -1,11 +1,10 @@
 """What `scale=True` costs on the real matrices, in time and in passes."""
 
-import inspect
 from collections.abc import Iterator
 from functools import partial
 
 import corutv
-from benchmarks.cases import Case, Outcome, Row, Skipped, duration
+from benchmarks.cases import Case, Outcome, Row, duration
 from benchmarks.datasets import Dataset, chosen
 from benchmarks.lowrank_race import course
 from benchmarks.timing import take_turns, timed
@@ -17,8 +16,6 @@ def cases(quick: bool) -> Iterator[Case]:
 
 
 def _run(dataset: Dataset) -> Outcome:
-    if "scale" not in inspect.signature(corutv.svd).parameters:
-        raise Skipped("this version of svd cannot scale")
     svd = partial(corutv.svd, dataset.load(), dataset.rank, center=dataset.center, rng=0)
     courses = {}
 

@@ -127,3 +127,73 @@ def test_the_callback_hears_of_each_batch_and_a_missed_tol_warns():
 def test_with_tol_the_rank_may_exceed_the_rows():
     A = sample((5, 40), "float64")
     assert corutv.svd(blocks(A, 2), 20, tol=1e-6).rank == 5
+
+
+def standardized(A, result):
+    """The matrix that `result` claims to factor, with gaps at their columns' means."""
+    present = np.maximum((~np.isnan(A)).sum(axis=0), 1)
+    mean = np.nansum(A, axis=0) / present
+    filled = np.where(np.isnan(A), mean, A) - (0 if result.mean is None else mean)
+    return filled if result.scale is None else filled / result.scale
+
+
+def genotypes(gaps):
+    """Two populations, some constant columns, and gaps: one column is empty, two are at first."""
+    rng = np.random.default_rng(0)
+    A = rng.binomial(2, np.repeat(rng.uniform(0.02, 0.7, (2, 90)), 400, axis=0)).astype(float)
+    A[:, :3] = [0, 1, 2]
+    if gaps:
+        A[rng.random(A.shape) < 0.05] = np.nan
+        A[:330, [2, 3]] = A[:, 4] = np.nan
+    return A
+
+
+@centred_or_not
+@dense_or_sparse
+@pytest.mark.parametrize("missing", ["raise", "mean"])
+@pytest.mark.parametrize("scale", [False, True, "binomial", np.arange(1.0, 91)], ids=range(4))
+def test_scaling_and_gaps_as_in_memory(rows, scale, missing, kind, center):
+    A = genotypes(missing == "mean")
+    options = {"center": center, "scale": scale, "missing": missing, "rng": 0}
+    result, expected = corutv.svd(blocks(A, 8, kind), 3, **options), corutv.svd(A, 3, **options)
+    for found, wanted in [(result.mean, expected.mean), (result.scale, expected.scale)]:
+        assert (found is None) == (wanted is None)
+        if wanted is not None:
+            np.testing.assert_allclose(found, wanted, 1e-10, 1e-14)
+    M = standardized(A, result)
+    values = lapack_values(M)
+    np.testing.assert_allclose(result.s, values[:3], 1e-10 if rows == "short" else 0.1)
+    U, s, Vh = result
+    np.testing.assert_allclose(result.error, np.linalg.norm(M - U * s @ Vh) / np.linalg.norm(M))
+    # Gaps are filled with means that move after their rows have been projected.
+    assert result.error < (1.05 if missing == "mean" else 1.01) * best_errors(values)[3]
+    assert abs(Vh[:, ~M.any(axis=0)]).max() < 1e-14
+
+
+@pytest.mark.usefixtures("small_batches")
+@pytest.mark.parametrize("size", [1e-200, 1, 1e200])
+def test_complex_masked_rows_of_any_size_with_an_offset(size):
+    A = sample((400, 30), "complex128") + 1e6
+    masked = np.ma.masked_array(A, np.random.default_rng(0).random(A.shape) < 0.1)
+    options = {"center": True, "scale": True, "missing": "mean"}
+    result = corutv.svd(blocks(masked * size, kind=np.ma.asarray), 4, **options)
+    expected = corutv.svd(masked, 4, accuracy=1e-9, **options)
+    np.testing.assert_allclose(result.s, expected.s, 1e-7)
+    np.testing.assert_allclose(result.scale / size, expected.scale, 1e-7)
+    assert "one pass" in result.route
+
+
+@pytest.mark.parametrize(
+    ("options", "value", "message"),
+    [
+        ({"scale": [1, 2]}, 1, "2 divisors, but A has 90 columns"),
+        ({"scale": "binomial"}, -9, "column 7 of A has other values"),
+        ({"missing": "mean"}, np.inf, "infinity at row 500, column 7"),
+        ({"scale": True}, np.nan, "NaN at row 500, column 7: pass missing='mean'"),
+    ],
+)
+def test_columns_that_cannot_be_standardized(options, value, message):
+    A = genotypes(False)
+    A[500:, 7] = value
+    with pytest.raises(ValueError, match=message):
+        corutv.svd(blocks(A), 2, **options)

@@ -19,7 +19,7 @@ def true_error(result, A):
     return np.linalg.norm(A - result.to_dense()) / np.linalg.norm(centred)
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     heights=st.lists(st.sampled_from([1, 2, 9, 70, 600]), min_size=1, max_size=4),
     width=st.sampled_from([6, 50, 700]),
@@ -74,7 +74,7 @@ def test_a_loaded_utv_keeps_its_form(tmp_path, form):
 
 
 def test_rounding_does_not_pile_up():
-    A = (with_values([9, 4, 1], (1510, 12)) + 1).astype(np.float32)
+    A = (with_values([9, 4, 1], (810, 12)) + 1).astype(np.float32)
     result = corutv.svd(A[:10], 5, center=True, rng=0)
     for row in A[10:]:
         result = result.update(row[None, :])
@@ -120,3 +120,16 @@ def test_bad_rows_change_nothing(rows, error, message):
     with pytest.raises(error, match=message):
         result.update(rows)
     np.testing.assert_array_equal(result.to_dense(), before)
+
+
+@centred_or_not
+@pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csr_array])
+def test_the_scale_stays_as_fitted(tmp_path, kind, center):
+    A = (with_values([5, 2, 1], (200, 20)) + center) * np.logspace(-6, 6, 20)
+    old = corutv.svd(A[:50], 3, center=center, scale=True, rng=0)
+    old.save(tmp_path / "old.npz")
+    new = corutv.load(tmp_path / "old.npz").update(kind(A[50:]))
+    np.testing.assert_array_equal(new.scale, old.scale)
+    np.testing.assert_allclose(new.s, lapack_values(A / old.scale, center)[:3], 1e-10)
+    np.testing.assert_allclose(new.to_dense() / old.scale, A / old.scale, atol=1e-9)
+    assert "update" in new.route

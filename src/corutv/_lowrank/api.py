@@ -16,18 +16,18 @@ from corutv._arguments import (
     check_scale,
 )
 from corutv._kernels import own_threads
-from corutv._lowrank.factors import Factors, finish
+from corutv._lowrank.factors import Factors, finish, finish_one_pass
 from corutv._lowrank.goal import Goal, Verdict
 from corutv._lowrank.results import SVD, UTV
 from corutv._lowrank.routes import solve
-from corutv._lowrank.streamed import factor_stream
 from corutv._lowrank.thresholds import FLOOR_ROUNDINGS
 from corutv._operators import Columns, as_operator, standardize
+from corutv._operators.block import Residual
 from corutv._operators.namespaces import is_foreign, to_numpy
 from corutv._operators.thin import adjoint, epsilon
 from corutv._reporting import Callback, warn_unconverged
 from corutv._typing import Seed
-from corutv._updating.blocks import is_stream
+from corutv._updating import factor_stream, is_stream
 
 
 def svd(
@@ -100,7 +100,7 @@ def svd(
         A, rank, tol, accuracy, oversample, power_iters, None, columns, callback, rng
     )
     parts = factors.U, factors.core.diagonal().real.copy(), adjoint(factors.V)
-    route = facts.pop("route", "one pass over a stream")
+    route = facts.pop("route")
     return SVD(*map(export, parts), **facts)._by(route)
 
 
@@ -147,7 +147,7 @@ def utv(
     export, factors, facts = _factor(
         A, rank, tol, accuracy, oversample, power_iters, form, columns, callback, rng
     )
-    route = facts.pop("route", "one pass over a stream")
+    route = facts.pop("route")
     return UTV(*map(export, factors[:3]), form=form, **facts)._by(route)
 
 
@@ -180,29 +180,32 @@ def _factor(
     check_callback(callback)
     generator = check_rng(rng)
 
+    export: Callable[[Any], Any]
     if is_stream(A):
-        U, s, V, facts = factor_stream(
-            A, rank, tol, oversample, power_iters, columns.center, callback, generator
-        )
-        return np.asarray, Factors(U, np.diag(s).astype(U.dtype), V, facts["error"]), facts
-    operator = as_operator(A, columns.fill_gaps)
-    if rank is not None:
-        check_rank("rank", rank, operator.original_shape)
-    rank = rank or min(operator.shape)
-    goal = Goal(rank, tol, accuracy, epsilon(operator.dtype), oversample, callback)
+        found = factor_stream(A, rank, tol, oversample, power_iters, columns, callback, generator)
+        goal = Goal(len(found.s), tol, accuracy, epsilon(found.U.dtype), oversample, callback)
+        rank = goal.wanted(found.gains, Residual(found.missed, 0.0)) or goal.rank
+        factors, export, passes, converged = finish_one_pass(found, rank), np.asarray, 1, None
+        mean, divisors, route = found.mean, found.divisors, found.route
+    else:
+        operator = as_operator(A, columns.fill_gaps)
+        if rank is not None:
+            check_rank("rank", rank, operator.original_shape)
+        rank = rank or min(operator.shape)
+        goal = Goal(rank, tol, accuracy, epsilon(operator.dtype), oversample, callback)
+        with own_threads(), np.errstate(under="ignore"):
+            mean, divisors = standardize(operator, columns)
+            basis, route = solve(operator, goal, power_iters, generator)
+            factors = finish(operator, goal, basis, form)
+        export, passes = operator.export, operator.passes
+        converged = None if basis.verdict is Verdict.UNCHECKED else basis.verdict is Verdict.MET
 
-    with own_threads(), np.errstate(under="ignore"):
-        mean, divisors = standardize(operator, columns)
-        basis, route = solve(operator, goal, power_iters, generator)
-        factors = finish(operator, goal, basis, form)
-
-    converged = None if basis.verdict is Verdict.UNCHECKED else basis.verdict is Verdict.MET
-    converged = _verdict(goal, converged, factors, operator.passes)
-    facts = {"error": factors.error, "passes": operator.passes, "converged": converged}
-    real = np.finfo(operator.dtype).dtype
-    for name, terms, dtype in [("mean", mean, operator.dtype), ("scale", divisors, real)]:
-        facts[name] = None if terms is None else operator.export(terms.astype(dtype))
-    return operator.export, factors, facts | {"route": route}
+    converged = _verdict(goal, converged, factors, passes)
+    facts = {"error": factors.error, "passes": passes, "converged": converged, "route": route}
+    dtype = factors.core.dtype
+    for name, terms, kind in [("mean", mean, dtype), ("scale", divisors, np.finfo(dtype).dtype)]:
+        facts[name] = None if terms is None else export(terms.astype(kind))
+    return export, factors, facts
 
 
 def _verdict(goal: Goal, converged: bool | None, factors: Factors, passes: int) -> bool | None:

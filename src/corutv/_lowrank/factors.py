@@ -11,6 +11,7 @@ from corutv._lowrank.goal import Basis, Goal
 from corutv._operators import Operator
 from corutv._operators.thin import adjoint, small_svd, thin_qr, times
 from corutv._typing import Array
+from corutv._updating import OnePass
 
 
 class Factors(NamedTuple):
@@ -56,7 +57,9 @@ def finish(operator: Operator, goal: Goal, basis: Basis, form: str | None) -> Fa
         phases = column_phases(V)
         U = operator.assemble(left, u_mix * phases)
     V *= phases
-    return Factors(U, _unscaled(rephase(core, phases), operator), V, error)
+    return Factors(
+        U, _stored(rephase(core, phases), operator.dtype, operator.transform.scale), V, error
+    )
 
 
 def _direct(operator: Operator, vectors: Array, shares: Array) -> Factors:
@@ -72,14 +75,24 @@ def _direct(operator: Operator, vectors: Array, shares: Array) -> Factors:
         phases = column_phases(V)
         U, V = short.conj() * phases, np.multiply(V, phases, out=V)
     tail = 1 - float(shares.sum()) if len(shares) < len(short) else 0.0
-    return Factors(U, _unscaled(np.diag(values), operator), V, math.sqrt(tail))
+    return Factors(
+        U, _stored(np.diag(values), operator.dtype, operator.transform.scale), V, math.sqrt(tail)
+    )
 
 
-def _unscaled(core: Array, operator: Operator) -> Array:
+def finish_one_pass(found: OnePass, rank: int) -> Factors:
+    """The leading terms of factors from rows that were seen once."""
+    V = found.V[:, :rank].astype(found.U.dtype)
+    phases, error = column_phases(V), math.sqrt(found.missed + found.gains[rank:].sum())
+    core = _stored(np.diag(found.s[:rank]), V.dtype, 1)
+    return Factors(found.U[:, :rank] * phases, core, V * phases, error)
+
+
+def _stored(core: Array, dtype: np.dtype, scale: float) -> Array:
     with np.errstate(over="ignore", under="ignore"):
-        result = (core / operator.transform.scale).astype(operator.dtype)
+        result = (core / scale).astype(dtype)
     if not np.isfinite(result).all():
         raise ValueError(
-            f"the largest singular value of A overflows {operator.dtype}: divide A by a constant"
+            f"the largest singular value of A overflows {dtype}: divide A by a constant"
         )
     return result

@@ -11,10 +11,11 @@ import numpy as np
 from corutv._arguments import check_integer
 from corutv._lowrank.archive import PathLike, write_archive
 from corutv._lowrank.core import column_phases, rephase, triangularize
-from corutv._lowrank.streamed import add_rows
+from corutv._lowrank.factors import finish_one_pass
 from corutv._operators.arrays import is_sparse
 from corutv._operators.namespaces import is_foreign, like, namespace_of, to_numpy
 from corutv._typing import Array
+from corutv._updating import add_rows
 
 
 def _adjoint(matrix: Any) -> Any:
@@ -70,8 +71,8 @@ class _Factors(_Routed, ABC):
         """This result cut to rank `k`."""
 
     @abstractmethod
-    def _diagonal(self, s: Array, V: Array) -> dict[str, Any]:
-        """The fields that hold diag(s) · Vᴴ."""
+    def _diagonal(self, core: Array, V: Array) -> dict[str, Any]:
+        """The fields that hold this diagonal core, and V."""
 
     @abstractmethod
     def _weights(self) -> Array:
@@ -146,15 +147,17 @@ class _Factors(_Routed, ABC):
         """A result of the same rank and form for the rows of A followed by `rows`.
 
         `rows` is a dense or sparse matrix. A is not needed: these factors stand in for it, so what
-        they left out stays out, and `error` counts it. `mean` is brought up to date.
+        they left out stays out, and `error` counts it. `mean` moves, and `scale` stays.
         """
-        mean = None if self.mean is None else to_numpy(self.mean)
-        old = to_numpy(self.U), to_numpy(self._right()), mean
-        U, s, V, facts = add_rows(*old, self.error, self.passes, rows)
-        fields: dict[str, Any] = facts | self._diagonal(s, V) | {"U": U}
-        for name, value in fields.items():
-            fields[name] = like(self.U, value) if isinstance(value, np.ndarray) else value
-        return replace(self, **fields)
+        old = self.U, self._right(), self.mean, self.scale
+        U, right, mean, scale = (part if part is None else to_numpy(part) for part in old)
+        found = add_rows(U, right, mean, scale, self.error, rows)
+        U, core, V, error = finish_one_pass(found, self.rank)
+        arrays = self._diagonal(core, V) | {"U": U}
+        if found.mean is not None:
+            arrays["mean"] = found.mean.astype(U.dtype)
+        fields: dict[str, Any] = {name: like(self.U, array) for name, array in arrays.items()}
+        return replace(self, error=error, converged=None, **fields)._by(found.route)
 
     def solve(self, b: Any) -> Any:
         """The x of least norm that minimises ‖to_dense() @ x − b‖, for a vector or a matrix b.
@@ -216,8 +219,8 @@ class SVD(_Factors):
     def _right(self) -> Any:
         return self.s[:, None] * self.Vh
 
-    def _diagonal(self, s: Array, V: Array) -> dict[str, Any]:
-        return {"s": s, "Vh": V.conj().T}
+    def _diagonal(self, core: Array, V: Array) -> dict[str, Any]:
+        return {"s": core.diagonal().real.copy(), "Vh": V.conj().T}
 
     def _weights(self) -> Array:
         return to_numpy(self.s)
@@ -255,8 +258,8 @@ class UTV(_Factors):
     def _right(self) -> Any:
         return self.T @ _adjoint(self.V)
 
-    def _diagonal(self, s: Array, V: Array) -> dict[str, Any]:
-        return {"T": np.diag(s).astype(V.dtype), "V": V}
+    def _diagonal(self, core: Array, V: Array) -> dict[str, Any]:
+        return {"T": core, "V": V}
 
     def _weights(self) -> Array:
         return np.hypot.reduce(abs(to_numpy(self.T)), axis=1 if self.form == "upper" else 0)

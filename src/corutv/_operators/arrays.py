@@ -15,6 +15,15 @@ def is_sparse(data: object) -> bool:
     return hasattr(data, "tocsr") and hasattr(data, "format")
 
 
+def unwrapped(data: Any, name: str) -> Any:
+    """The `X` of an AnnData object. Anything else is returned as it is."""
+    if not all(hasattr(type(data), part) for part in ("X", "obs", "var")):
+        return data
+    if (X := data.X) is None:
+        raise ValueError(f"{name} is an AnnData object without X: pass one of its layers")
+    return X
+
+
 def as_matrix(data: Any, name: str) -> Array:
     """`data` as a numeric 2-D array, without a copy where possible. Missing cells become NaN."""
     if _is_polars_frame(data):
@@ -48,6 +57,10 @@ def _is_pandas_frame(data: object) -> bool:
 
 
 def _from_anything(data: Any, name: str) -> Array:
+    protocols = "__array__", "__array_interface__", "tobytes"
+    if not any(hasattr(data, way) for way in protocols) and hasattr(data, "shape"):
+        # NumPy would index it entry by entry, which takes long and may never reach a number.
+        raise TypeError(f"{name} is a {type(data).__name__}, which cannot be read as an array")
     try:
         array = np.asarray(data)
     except ValueError as error:

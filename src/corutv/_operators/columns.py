@@ -18,16 +18,20 @@ class Columns(NamedTuple):
     scale: str | Array | None = None
     fill_gaps: bool = False
 
+    def given_divisors(self, width: int) -> Array | None:
+        """`scale`, if it is divisors, for a matrix this wide."""
+        if isinstance(self.scale, np.ndarray) and len(self.scale) != width:
+            raise ValueError(
+                f"scale has {len(self.scale)} divisors, but A has {width} columns: "
+                "give one for each"
+            )
+        return None if isinstance(self.scale, str) else self.scale
+
 
 def standardize(operator: Operator, asked: Columns) -> tuple[Array | None, Array | None]:
     """Set the operator's transform, in one pass at most. Returns the means and the divisors."""
     measured = isinstance(asked.scale, str)
-    divisors = None if isinstance(asked.scale, str) else asked.scale
-    if divisors is not None and len(divisors) != operator.original_shape[1]:
-        raise ValueError(
-            f"scale has {len(divisors)} divisors, but A has {operator.original_shape[1]} columns: "
-            "give one for each"
-        )
+    divisors = asked.given_divisors(operator.original_shape[1])
     terms, mean = operator.transform, None
     factor = None if divisors is None else 1 / divisors
     if asked.center or measured or asked.fill_gaps:
@@ -35,7 +39,7 @@ def standardize(operator: Operator, asked: Columns) -> tuple[Array | None, Array
             moments, unit = _moments(operator, measured, asked.fill_gaps)
             mean = moments.mean / unit
             if measured:
-                divisors = _divisors(moments, str(asked.scale), unit)
+                divisors = measured_divisors(moments, str(asked.scale), unit)
                 factor = 1 / divisors
         gapped = bool((moments.present < operator.original_shape[0]).any())
         gaps = {"fill": mean} if gapped else {"gap_code": None}
@@ -73,7 +77,7 @@ def _can_be_squared(sizes: Array) -> bool:
     return bool(((sizes == 0) | ((sizes > 1 / _SQUARES_RANGE) & (sizes < _SQUARES_RANGE))).all())
 
 
-def _divisors(moments: Moments, kind: str, unit: float) -> Array:
+def measured_divisors(moments: Moments, kind: str, unit: float) -> Array:
     """A column that does not vary is left alone."""
     if kind == "std":
         divisors = np.sqrt(moments.squares / np.maximum(moments.present - 1, 1)) / unit

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from corutv._operators.arrays import is_sparse
 from corutv._operators.block import Block, Residual, floating
-from corutv._operators.layout import cut, grain, plan_reads
+from corutv._operators.layout import Layout, cut, grain, plan_reads, plan_runs
 from corutv._operators.mapped import copy_mapped, mapping_of
+from corutv._operators.memory import sparse_costs
 from corutv._operators.moments import Moments, combiners
 from corutv._operators.operator import Operator, Value, dense_costs
 from corutv._operators.thin import double
@@ -30,15 +32,18 @@ def is_sliceable(data: Any) -> bool:
     return isinstance(data.dtype, np.dtype | type | str) and not np.dtype(data.dtype).hasobject
 
 
+def is_backed(data: Any) -> bool:
+    """Whether `data` is a CSR or CSC matrix in an HDF5 or Zarr group, as AnnData offers them."""
+    return not is_sparse(data) and hasattr(data, "format") and hasattr(data, "group")
+
+
 class DiskOperator(Operator):
     """Bands of rows, each read by a second thread while the one before it is in use."""
 
-    def __init__(self, source: Any) -> None:
-        shape, itemsize = (
-            (int(source.shape[0]), int(source.shape[1])),
-            np.dtype(source.dtype).itemsize,
-        )
-        transposed, height, width = plan_reads(shape, grain(source, itemsize), itemsize)
+    def __init__(self, source: Any, layout: Layout | None = None) -> None:
+        shape = int(source.shape[0]), int(source.shape[1])
+        itemsize = np.dtype(source.dtype).itemsize
+        transposed, height, width = layout or plan_reads(shape, grain(source, itemsize), itemsize)
         super().__init__(shape, floating(source.dtype), transposed)
         self.source, self._mapping = source, mapping_of(source)
         # A source of integers may name the one that marks a gap.
@@ -95,6 +100,33 @@ class DiskOperator(Operator):
             raise OSError(f"could not read {tile.place}: {str(error) or repr(error)}") from error
         block = tile.block(values)
         self._entries_read += math.prod(block.shape)
+        return block
+
+
+class BackedOperator(DiskOperator):
+    """Runs along the compressed axis. The first few stay in memory, and are read only once."""
+
+    def __init__(self, source: Any) -> None:
+        starts = np.asarray(source.group["indptr"][:])
+        entry_bytes = np.dtype(source.dtype).itemsize + source.group["indices"].dtype.itemsize
+        runs, kept = plan_runs(starts, entry_bytes)
+        rows, columns = source.shape
+        transposed = rows < columns if len(runs) == 1 else source.format == "csc"
+        super().__init__(source, Layout(transposed, max(rows, columns), max(rows, columns)))
+        self._bands = runs if len(runs) > 1 else self._bands
+        self._kept: dict[int, Any] = dict.fromkeys(band.start for band in self._bands[:kept])
+        costs = sparse_costs(self.shape, int(starts[-1]))
+        read = _READ_PER_BYTE * entry_bytes * int(starts[-1]) * max(0, 1 - kept / len(runs))
+        self.costs = costs._replace(read=costs.read + read)
+        if self.shape[1] > _LARGEST_GRAM:
+            self.costs = self.costs._replace(gram=math.inf)
+
+    def _load(self, tile: Tile) -> Block:
+        if (start := tile.rows.start) not in self._kept:
+            return super()._load(tile)
+        block, transform = self._kept[start] or (super()._load(tile), self.transform)
+        block = block if transform is self.transform else block.under(tile.transform)
+        self._kept[start] = block, self.transform
         return block
 
 

@@ -1,7 +1,12 @@
 """How to cut a matrix on disk into reads that split no chunk and fit in memory."""
 
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple
+
+import numpy as np
+
+from corutv._typing import Array
 
 READ_BYTES = 1 << 24  # Large enough to hide the cost of a request.
 LARGEST_BAND_BYTES = 1 << 28  # Two bands are resident: one in use, one being read.
@@ -50,6 +55,17 @@ def plan_reads(shape: tuple[int, int], chunk: tuple[int, int], itemsize: int) ->
         return Layout(bool(short), fitted(chunk[short], shape[long]), shape[long])
     height = max(1, _GOOD_LINES // chunk[long]) * chunk[long]
     return Layout(bool(long), height, fitted(chunk[short], height))
+
+
+def plan_runs(starts: Array, entry_bytes: int) -> tuple[list[slice], int]:
+    """Runs of the lines of a compressed sparse matrix, and how many of them to keep in memory.
+
+    They are longer than dense bands, as each adds a whole thin matrix to a sum.
+    """
+    ends = starts.astype(np.int64) * entry_bytes
+    step = LARGEST_BAND_BYTES if ends[-1] <= LARGEST_BAND_BYTES else LARGEST_BAND_BYTES // 4
+    edges = np.unique([0, *np.searchsorted(ends, range(step, ends[-1], step)), len(ends) - 1])
+    return [slice(*pair) for pair in pairwise(edges.tolist())], LARGEST_BAND_BYTES // step
 
 
 def cut(length: int, step: int) -> list[slice]:

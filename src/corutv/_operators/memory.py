@@ -31,6 +31,12 @@ def memory_block(matrix: Any, transform: Transform, first_row: int = 0) -> Dense
     return DenseBlock(matrix, transform, first_row)
 
 
+def sparse_costs(shape: tuple[int, int], entries: int) -> Costs:
+    """Those of a sparse matrix in memory."""
+    column = _SPARSE_SLOWDOWN * (4 * entries + shape[0])
+    return Costs(column, column * shape[1], _SPARSE_PANEL * column / 2)
+
+
 class MemoryOperator(Operator):
     """One block, which lives on between passes with what it has measured."""
 
@@ -44,8 +50,7 @@ class MemoryOperator(Operator):
             read = _READ_PER_BYTE * matrix.itemsize
             self.costs = dense_costs(self.shape, read, self._block.compiled)
         else:
-            column = _SPARSE_SLOWDOWN * (4 * matrix.nnz + self.shape[0])
-            self.costs = Costs(column, column * self.shape[1], _SPARSE_PANEL * column / 2)
+            self.costs = sparse_costs(self.shape, matrix.nnz)
 
     @property
     def block(self) -> DenseBlock | SparseBlock:

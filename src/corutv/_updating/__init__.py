@@ -4,8 +4,10 @@
 what U needs. Batches are arrays or sparse matrices, and results are arrays.
 """
 
-from corutv._updating.recording import OnePass, Recording
+from corutv._updating.api import add_rows, factor_stream
+from corutv._updating.blocks import is_stream
+from corutv._updating.recording import OnePass
 from corutv._updating.running import Running
 from corutv._updating.summaries import sketch_width
 
-__all__ = ["OnePass", "Recording", "Running", "sketch_width"]
+__all__ = ["OnePass", "Running", "add_rows", "factor_stream", "is_stream", "sketch_width"]

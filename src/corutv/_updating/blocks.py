@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from corutv._arguments import check_shape
-from corutv._operators.arrays import as_matrix, column_labels, is_sparse
+from corutv._operators.arrays import as_matrix, column_labels, is_sparse, unwrapped
 from corutv._operators.sparse import compressed
 
 _LEAST_ENTRIES = 1 << 21  # Smaller batches spend their time on the summary, not on their rows.
@@ -28,6 +28,7 @@ def is_stream(A: Any) -> bool:
 
 def as_block(rows: Any, name: str) -> Any:
     """`rows` as an array or a CSR matrix that is not empty."""
+    rows = unwrapped(rows, name)
     if is_sparse(rows):
         check_shape(name, rows.shape)
         return compressed(rows).tocsr()

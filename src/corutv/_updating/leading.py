@@ -1,9 +1,16 @@
 """The leading left singular subspace of a stack."""
 
 import numpy as np
-import scipy.linalg
 
-from corutv._operators.thin import adjoint, epsilon, gaussian, inner, orthonormalize, times
+from corutv._operators.thin import (
+    adjoint,
+    epsilon,
+    gaussian,
+    inner,
+    leading_eigenpairs,
+    orthonormalize,
+    times,
+)
 from corutv._typing import Array
 from corutv._updating.stack import Stack
 
@@ -18,14 +25,8 @@ _STABLE_STEPS = 2
 
 def leading_eigh(hermitian: Array, count: int) -> tuple[Array, Array]:
     """The `count` largest eigenvalues, descending, and their vectors."""
-    order = len(hermitian)
-    if 8 * count < order:  # For more vectors, divide and conquer finds all of them sooner.
-        wanted = order - count, order - 1
-        values, vectors = scipy.linalg.eigh(hermitian, subset_by_index=wanted, check_finite=False)
-        if len(values) == count:  # Bisection can come up short within a cluster.
-            return values[::-1], vectors[:, ::-1]
-    values, vectors = np.linalg.eigh(hermitian)
-    return values[::-1][:count], vectors[:, ::-1][:, :count]
+    values, vectors = leading_eigenpairs(hermitian, count)
+    return values[:count], vectors[:, :count]
 
 
 def leading_basis(stack: Stack, width: int, rank: int, rng: np.random.Generator) -> Array:

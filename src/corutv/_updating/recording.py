@@ -20,10 +20,10 @@ from corutv._operators.thin import (
     times,
 )
 from corutv._typing import Array
-from corutv._updating.columns import Columns, recentre
 from corutv._updating.running import Running, unit_for
 from corutv._updating.stack import CANCELLATION, Stack
 from corutv._updating.summaries import Gram, Sketch, Triangle, sketch_width
+from corutv._updating.tally import Tally, recentre
 
 _HELD_ENTRIES = 1 << 22  # Short rows are kept whole up to 32 MB, which makes U exact as well.
 _POWER_STEPS = 4  # For each batch. They follow the leading vectors nearly as well as LAPACK would.
@@ -36,10 +36,11 @@ class OnePass(NamedTuple):
     U: Array
     s: Array
     V: Array
-    errors: Array  # The relative error when cut to rank 1, 2, and so on.
-    mean: Array
+    gains: Array  # The share of the squared norm that each term takes off the squared error.
+    missed: float  # The share that all of them leave.
+    mean: Array | None
     divisors: Array | None
-    method: str
+    route: str
 
 
 class _Part(NamedTuple):
@@ -91,8 +92,8 @@ class Recording:
         # The factors are a projection, so they hold 1 − error² of the squared norm.
         lost = squared_norm(rows) * error**2 / max(1 - error**2, CANCELLATION)
         sketch = Sketch(rows, rank, sketch_width(rank), lost)
-        columns = Columns(height, mean * (unit or 1), np.zeros(len(mean)), center)
-        self = cls(Running(columns, sketch, unit), sketch.width, U.dtype, np.random.default_rng(0))
+        tally = Tally(height, mean * (unit or 1), np.zeros(len(mean)), center)
+        self = cls(Running(tally, sketch, unit), sketch.width, U.dtype, np.random.default_rng(0))
         self._heights, self._links = [height], [(np.empty((0, rank)), U)]
         return self
 
@@ -105,7 +106,7 @@ class Recording:
             self._links.append((upper.copy(), lower.astype(self._dtype)))
             return
         self._held.append(batch)
-        entries = self.running.columns.count * rows.shape[1]
+        entries = self.running.tally.count * rows.shape[1]
         if self._width < rows.shape[1] and entries > _HELD_ENTRIES:
             self._project_held(rows.shape[1])
 
@@ -138,7 +139,7 @@ class Recording:
             lost = max(running.energy() - kept, 0)
 
         s, V = running.spectrum()
-        s, V = s[: running.columns.count], np.ascontiguousarray(V[:, : running.columns.count])
+        s, V = s[: running.tally.count], np.ascontiguousarray(V[:, : running.tally.count])
         left, overlaps = _orthonormal(np.vstack([stack.times(V) for stack in stacks]))
         mixes = np.split(left, np.cumsum([stack.shape[0] for stack in stacks[:-1]], dtype=int))
 
@@ -147,29 +148,30 @@ class Recording:
         if missed + lost < CANCELLATION * kept:
             right = s[:, None] * adjoint(V)
             missed = sum(map(lambda stack, mix: stack.distance(mix, right), stacks, mixes))
-        tails = lost + missed + np.append(np.cumsum(gains[:0:-1])[::-1], 0)
-        errors = np.sqrt(tails.clip(0) / (kept + lost or math.inf))
+        energy = kept + lost or math.inf
+        shares = gains / energy, max(lost + missed, 0) / energy
         with np.errstate(over="ignore"):
             s = s / running.viewed_unit
         U = self._left_vectors(parts, mixes)
-        return OnePass(U, s, V, errors, running.mean(), running.divisors(), self._method())
+        mean = running.mean() if running.tally.center else None
+        return OnePass(U, s, V, *shares, mean, running.divisors(), self._route())
 
     def _left_vectors(self, parts: list[_Part], mixes: list[Array]) -> Array:
-        stop = self.running.columns.count
+        stop = self.running.tally.count
         U = np.empty((stop, mixes[0].shape[1]), self._dtype)
         for part, mix in zip(reversed(parts), reversed(mixes), strict=True):
             for rows in part.lift(mix):
                 U[stop - len(rows) : stop] = rows
                 stop -= len(rows)
-        if self.running.columns.center:
+        if self.running.tally.center:
             recentre(U, self._heights)
         # This mends vectors of zero values, and stops rounding from piling up over many updates.
         return _orthonormal(U)[0]
 
-    def _method(self) -> str:
-        summary = self.running.summary
+    def _route(self) -> str:
         names = {Gram: "the Gram matrix", Triangle: "the triangular factor"}
-        return names.get(type(summary), f"a sketch of {self._width} rows")
+        kept = names.get(type(self.running.summary), f"{self._width} leading directions")
+        return f"keeping {kept}" + f", with U from {self._width} columns" * bool(self._parts)
 
 
 def _part(rows: Array, links: list[tuple[Array, Array]]) -> _Part:

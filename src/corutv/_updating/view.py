@@ -6,14 +6,15 @@ a companion that marks the gaps.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from corutv._operators.arrays import is_sparse
+from corutv._operators.moments import Moments
 from corutv._operators.thin import adjoint, double, epsilon
 from corutv._typing import Array
-from corutv._updating.columns import Columns
+from corutv._updating.tally import Tally
 
 _ROUNDING = 16 * epsilon(float)
 
@@ -23,44 +24,38 @@ class View:
     """From the columns that are kept to those that are factored."""
 
     corrections: Array | None = None  # Each column's mean, less its provisional value.
-    divisors: Array | None = None
+    factors: Array | None = None
 
     @property
     def is_identity(self) -> bool:
-        return self.corrections is None and self.divisors is None
+        return self.corrections is None and self.factors is None
 
     def __call__(self, rows: Any) -> Any:
         if self.corrections is not None:
             width = len(self.corrections)
             rows = rows[:, :width] + rows[:, width:] * self.corrections
-        return rows if self.divisors is None else rows * (1 / self.divisors)
+        return rows if self.factors is None else rows * self.factors
 
     def gram(self, gram: Array) -> Array:
         """The Gram matrix of the viewed rows, from that of the rows."""
         return gram if self.is_identity else self(adjoint(self(gram)))
 
 
-class Observed(NamedTuple):
-    """For each column: how many entries are present, their mean, and their squared deviations."""
-
-    counts: Array
-    mean: Array
-    squares: Array
-
-
-def observed(columns: Columns, provisional: Array | None) -> Observed:
+def observed(tally: Tally, provisional: Array | None) -> Moments:
     """The statistics of the entries that are present."""
     if provisional is None:
-        return Observed(np.full(len(columns.mean), columns.count), columns.mean, columns.squares)
-    width, count = len(provisional), columns.count
-    counts = count - np.rint(count * columns.mean[width:].real)
-    distance = columns.mean[:width] - provisional
+        counts = np.full(len(tally.mean), tally.count)
+        return Moments(counts, tally.mean, tally.squares, np.sqrt(tally.squares))
+    width, count = len(provisional), tally.count
+    counts = count - np.rint(count * tally.mean[width:].real)
+    distance = tally.mean[:width] - provisional
     correction = np.where(counts > 0, distance * count / np.maximum(counts, 1), 0)
-    about_provisional = columns.squares[:width] + count * abs(distance) ** 2
+    about_provisional = tally.squares[:width] + count * abs(distance) ** 2
     squares = about_provisional - counts * abs(correction) ** 2
     mean = provisional + correction
     rounding = _ROUNDING * about_provisional + count * (_ROUNDING * abs(mean)) ** 2
-    return Observed(counts, mean, np.where(squares > rounding, squares, 0))
+    squares = np.where(squares > rounding, squares, 0)
+    return Moments(counts, mean, squares, np.sqrt(squares))
 
 
 def provisional_values(rows: Any) -> Array:

@@ -32,7 +32,7 @@ class _Model:
         running = self.running
         with own_threads(), np.errstate(under="ignore"):
             s, V = running.spectrum()
-        count, energy, unit = running.columns.count, running.energy(), running.viewed_unit
+        count, energy, unit = running.tally.count, running.energy(), running.viewed_unit
         left_over, spare = max(energy - (s**2).sum(), 0), min(count, len(V)) - len(s)
         degrees = max(count - 1, 1)
         found = {
@@ -169,7 +169,7 @@ class IncrementalPCA(decomposition.IncrementalPCA):
         else:
             running = Running.for_rows_like(X, rank, sketch_width(rank), center=True)
             dtype = X.dtype
-        rng = np.random.default_rng(running.columns.count)
+        rng = np.random.default_rng(running.tally.count)
         with own_threads(), np.errstate(under="ignore"):
             for start, rows in pieces(X):
                 running = running.step(rows, rng, "X", first_row + start).after
@@ -177,8 +177,9 @@ class IncrementalPCA(decomposition.IncrementalPCA):
             if isinstance(attribute, _FoundWhenRead):
                 self.__dict__.pop(name, None)
         self._model: _Model = _Model(running, dtype)
-        self.n_components_, self.n_samples_seen_ = rank, running.columns.count
-        self.mean_, self.var_ = running.mean(), running.deviations(0) ** 2
+        self.n_components_, self.n_samples_seen_ = rank, running.tally.count
+        self.mean_, unit = running.mean(), running.viewed_unit
+        self.var_ = running.tally.squares / unit / unit / running.tally.count
 
 
 def _sound(X: Any) -> Any:

@@ -3,28 +3,21 @@
 import itertools
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from corutv._arguments import check_rank
 from corutv._kernels import own_threads
-from corutv._lowrank.core import column_phases
+from corutv._operators.arrays import is_sparse
 from corutv._operators.block import floating
-from corutv._operators.thin import epsilon
-from corutv._reporting import Callback, Progress, warn_unconverged
+from corutv._operators.columns import Columns
+from corutv._reporting import Callback, Progress
 from corutv._typing import Array
-from corutv._updating import OnePass, Recording, Running, sketch_width
 from corutv._updating.blocks import as_block, checked_blocks, joined, pieces
-
-
-class Streamed(NamedTuple):
-    """A ≈ U · diag(s) · Vᴴ, and the other fields of its result."""
-
-    U: Array
-    s: Array
-    V: Array
-    facts: dict[str, Any]
+from corutv._updating.recording import OnePass, Recording
+from corutv._updating.running import Running
+from corutv._updating.summaries import sketch_width
 
 
 def factor_stream(
@@ -33,10 +26,10 @@ def factor_stream(
     tol: float | None,
     oversample: int | None,
     power_iters: int | None,
-    center: bool,
+    columns: Columns,
     callback: Callback | None,
     rng: np.random.Generator,
-) -> Streamed:
+) -> OnePass:
     """Factor an iterator's rows in one pass. The first block sets the width and the dtype."""
     checked = checked_blocks(iter(blocks))
     first = next(checked, None)
@@ -44,6 +37,8 @@ def factor_stream(
         raise ValueError("A is an empty stream, with no rows: was the iterator already used?")
     rank = _check_one_pass(rank, power_iters, first.shape[1])
     width, dtype = sketch_width(rank, oversample), floating(first.dtype)
+    given = columns.given_divisors(first.shape[1])
+    scaling = columns.scale if isinstance(columns.scale, str) else None
     batches = joined(itertools.chain([first], checked), width)
     del first
 
@@ -51,8 +46,16 @@ def factor_stream(
     for index, batch in enumerate(batches, 1):
         # The caller's iterator and callback run outside, with their own threads.
         with own_threads(), np.errstate(under="ignore"):
+            batch = _divided(batch, given)
             if recording is None:
-                running = Running.for_rows_like(batch, rank, width, center=center)
+                running = Running.for_rows_like(
+                    batch,
+                    rank,
+                    width,
+                    center=columns.center,
+                    fill=columns.fill_gaps,
+                    scaling=scaling,
+                )
                 recording = Recording(running, width, dtype, rng)
             for start, rows in pieces(batch):
                 recording.add(rows, "A", height + start)
@@ -63,15 +66,13 @@ def factor_stream(
     if tol is None:
         check_rank("rank", rank, (height, batch.shape[1]))
     with own_threads(), np.errstate(under="ignore"):
-        found = recording.finish()
-    rank = rank if tol is None else _rank_for(tol, found.errors, epsilon(dtype))
-    return _cut(found, rank, center, passes=1)
+        return _finish(recording, given, "one pass over a stream")
 
 
 def add_rows(
-    U: Array, right: Array, mean: Array | None, error: float, passes: int, rows: Any
-) -> Streamed:
-    """Factor U · right + mean, which has this error, with `rows` below it."""
+    U: Array, right: Array, mean: Array | None, scale: Array | None, error: float, rows: Any
+) -> OnePass:
+    """Factor the matrix that U · right · scale + mean stands for, with `rows` below it."""
     rows = as_block(rows, "rows")
     if rows.shape[1] != right.shape[1]:
         raise ValueError(
@@ -81,10 +82,27 @@ def add_rows(
     if rows.dtype.kind == "c" and U.dtype.kind != "c":
         raise TypeError("rows is complex, but the factors are real: factor A.astype(complex)")
     with own_threads(), np.errstate(under="ignore"):
+        rows, mean = _divided(rows, scale), None if mean is None else _divided(mean, scale)
         recording = Recording.resuming(U, right, mean, error, rows)
         for start, piece in pieces(rows):
             recording.add(piece, "rows", start)
-        return _cut(recording.finish(), U.shape[1], mean is not None, passes)
+        return _finish(recording, scale, "an update by new rows")
+
+
+def _divided(rows: Any, divisors: Array | None) -> Any:
+    if divisors is None:
+        return rows
+    rows = rows * (1 / divisors.astype(float))
+    return rows.tocsr() if is_sparse(rows) else rows
+
+
+def _finish(recording: Recording, given: Array | None, how: str) -> OnePass:
+    """The factors, with the mean back in the units from before the `given` divisors."""
+    found = recording.finish()
+    if given is not None:
+        mean = None if found.mean is None else found.mean * given
+        found = found._replace(mean=mean, divisors=given)
+    return found._replace(route=f"{how}, {found.route}")
 
 
 def _check_one_pass(rank: int | None, power_iters: int | None, width: int) -> int:
@@ -103,34 +121,3 @@ def _check_one_pass(rank: int | None, power_iters: int | None, width: int) -> in
             "once: leave it out, or pass an array on disk"
         )
     return rank
-
-
-def _rank_for(tol: float, errors: Array, eps: float) -> int:
-    """The least rank whose error meets `tol`, or else the highest, with a warning."""
-    # Forming the factors adds a few rounding errors, and no rank gets far below them.
-    met = np.flatnonzero(errors <= max(tol - 4 * eps, 16 * eps))
-    rank = int(met[0]) + 1 if met.size else len(errors)
-    if (error := errors[rank - 1]) > tol:
-        remedy = "that is rounding level, so raise tol" if error < 32 * eps else "raise rank or tol"
-        warn_unconverged(f"the error at rank {rank} is {error:.3g}, above tol={tol:g}: {remedy}")
-    return rank
-
-
-def _cut(found: OnePass, rank: int, center: bool, passes: int) -> Streamed:
-    """The leading terms, in the precision of U and under the sign rule."""
-    dtype = found.U.dtype
-    with np.errstate(over="ignore", under="ignore"):
-        s = found.s[:rank].astype(np.finfo(dtype).dtype)
-    if not np.isfinite(s).all():
-        raise ValueError(
-            f"the largest singular value of A overflows {dtype}: divide A by a constant"
-        )
-    V = found.V[:, :rank].astype(dtype)
-    phases = column_phases(V)
-    facts = {
-        "error": float(found.errors[rank - 1]),
-        "passes": passes,
-        "converged": None,
-        "mean": found.mean.astype(dtype) if center else None,
-    }
-    return Streamed(found.U[:, :rank] * phases, s, V * phases, facts)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from corutv._operators.arrays import is_sparse
+from corutv._operators.block import NonFiniteEntry
 from corutv._typing import Array
 from corutv._updating.stack import Stack
 
@@ -21,7 +22,7 @@ _LARGEST_ENERGY = 1e150  # Products of Gram matrices square it.
 
 
 @dataclass(frozen=True)
-class Columns:
+class Tally:
     """The count of rows, and each column's mean and sum of squared deviations."""
 
     count: int
@@ -29,7 +30,7 @@ class Columns:
     squares: Array
     center: bool
 
-    def add(self, rows: Any, name: str, first_row: int) -> tuple["Columns", Stack]:
+    def add(self, rows: Any, name: str, first_row: int) -> tuple["Tally", Stack]:
         """The statistics with these rows, and the rows to stack below the earlier ones."""
         count = self.count + rows.shape[0]
         # Deviations from a point among the rows lose no digits to a large offset.
@@ -38,7 +39,7 @@ class Columns:
         step = batch.column_sums() / rows.shape[0]
         batch.shift((1 - math.sqrt(self.count / count)) * step)
         mean = anchor + rows.shape[0] / count * step
-        added = Columns(count, mean, self.squares + batch.column_energies(), self.center)
+        added = Tally(count, mean, self.squares + batch.column_energies(), self.center)
         if not added.energies().sum() < _LARGEST_ENERGY:
             raise _refusal(rows, name, first_row)
         if not self.center:
@@ -82,7 +83,10 @@ def _refusal(rows: Any, name: str, first_row: int) -> ValueError:
             f"rows {first_row} to {first_row + rows.shape[0] - 1} of {name} are so much larger "
             "than the first rows that their squares overflow: put large rows first"
         )
-    place = f"at row {first_row + places[0, 0]}, column {places[0, 1]}"
-    if np.isnan(values[0]):
-        return ValueError(f"{name} contains NaN {place}: fill it in")
-    return ValueError(f"{name} contains infinity {place}: replace it with a finite number")
+    row, column = first_row + int(places[0, 0]), int(places[0, 1])
+    if name == "A":  # Only `svd` and `utv` have an argument to offer as the remedy.
+        return NonFiniteEntry(values[0], row, column).explained()
+    found = "NaN" if np.isnan(values[0]) else "infinity"
+    return ValueError(
+        f"{name} contains {found} at row {row}, column {column}: replace it with a finite number"
+    )

@@ -9,6 +9,7 @@ import typer
 
 from corutv._cli import options
 from corutv._cli.advice import shortfall, without_library_advice
+from corutv._cli.factor import COMPANIONS
 from corutv._cli.run import Run
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def image(
             run.warn(shortfall(result.rank, result.error, tol, capped=result.rank == rank))
         write_image(run.path("reconstruction.png"), result)
         result.factors.save(run.path("factors.npz"))
-        run.warn_of_stale(["scores.csv", "loadings.csv"], "factors.npz")
+        run.warn_of_stale(COMPANIONS, "factors.npz")
         sizes = {
             file.name: file.stat().st_size,
             "its pixels, uncompressed": original.nbytes,

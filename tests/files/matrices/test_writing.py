@@ -44,6 +44,15 @@ def test_no_list_separator_frees_a_formula(tmp_path, delimiter, gap, formula):
     assert written_label(path, label).replace("'", "") == label
 
 
+def test_single_precision_round_trips_over_its_whole_range(tmp_path):
+    powers = np.float32(10.0 ** np.arange(-45, 39))
+    bits = np.random.default_rng(0).integers(0, 0x7F800000, 20_000, np.uint32).view(np.float32)
+    edges = [powers, np.nextafter(powers, 0), np.nextafter(powers, np.inf), np.float32([0, 1])]
+    values = np.concatenate([*edges, bits])[:, None] * np.float32([1, -1])
+    write_csv(path := tmp_path / "a.csv", None, [], values)
+    assert_array_equal(np.loadtxt(path, np.float32, delimiter=","), values)
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_numbers_round_trip(read, tmp_path, dtype):
     values = np.random.default_rng(0).lognormal(0, 10, (40_000, 2)).astype(dtype)

@@ -4,16 +4,19 @@ Every block takes plain text, which it escapes, and returns `Html`.
 """
 
 from corutv._cli.report.charts import convergence, curve, scatter, spectrum
+from corutv._cli.report.colours import Groups, legend
 from corutv._cli.report.gallery import heatmaps, pictures
 from corutv._cli.report.layout import Html, code, facts, link, page, paragraph, row, section, table
 
 __all__ = [
+    "Groups",
     "Html",
     "code",
     "convergence",
     "curve",
     "facts",
     "heatmaps",
+    "legend",
     "link",
     "page",
     "paragraph",

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corutv._cli.report.axes import BOTTOM, LEFT, RIGHT, TOP, Axes, Axis, label
+from corutv._cli.report.colours import Groups
 from corutv._cli.report.layout import Html, paragraph
 from corutv._reporting import Progress
 
@@ -60,15 +61,29 @@ def curve(x: ArrayLike, y: ArrayLike, x_label: str, y_label: str) -> Html:
     return axes.draw(_line(axes.place(x, y), tips))
 
 
-def scatter(x: ArrayLike, y: ArrayLike, x_label: str, y_label: str, names: Sequence[str]) -> Html:
-    """Plot real points, named under the pointer."""
-    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-    index = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+def scatter(
+    x: ArrayLike,
+    y: ArrayLike,
+    x_label: str,
+    y_label: str,
+    names: Sequence[str],
+    groups: Groups | None = None,
+    cutoffs: tuple[float, float] | None = None,
+) -> Html:
+    """Plot real points, named under the pointer, with a rule at each cutoff."""
+    points = np.column_stack([x, y]).astype(float)
+    index = np.flatnonzero(np.isfinite(points).all(axis=1))
     if not index.size:
         return Html("")
-    axes = Axes(Axis.linear(x_label, x[index]), Axis.linear(y_label, y[index]))
-    tips = [names[i] for i in index.tolist()]
-    return axes.draw(f'<g class="cloud">{_dots(axes.place(x[index], y[index]), tips)}</g>')
+    spanned = np.vstack([points[index], *([(0, 0), cutoffs] if cutoffs else [])])
+    axes = Axes(Axis.linear(x_label, spanned[:, 0]), Axis.linear(y_label, spanned[:, 1]))
+    tips = [names[i] + (f": {groups.labels[i]}" if groups else "") for i in index.tolist()]
+    styles = [f' style="--accent:{colour}"' for colour in groups.colours[index]] if groups else []
+    marks = [f'<g class="cloud">{_dots(axes.place(*points[index].T), tips, styles)}</g>']
+    if cutoffs:
+        [(across, down)] = axes.place(cutoffs[:1], cutoffs[1:])
+        marks.append(f'<path class="rule" d="M{across} {TOP}V{BOTTOM}M{LEFT} {down}H{RIGHT}"/>')
+    return axes.draw(*marks)
 
 
 def _line(points: _Points, tips: Sequence[str]) -> str:
@@ -77,8 +92,8 @@ def _line(points: _Points, tips: Sequence[str]) -> str:
     return f'<polyline points="{path}"/>{dots}'
 
 
-def _dots(points: _Points, tips: Sequence[str]) -> str:
+def _dots(points: _Points, tips: Sequence[str], styles: Sequence[str] = ()) -> str:
     return "".join(
-        f'<circle cx="{x}" cy="{y}" r="2.8"><title>{escape(tip)}</title></circle>'
-        for (x, y), tip in zip(points, tips, strict=True)
+        f'<circle cx="{x}" cy="{y}" r="2.8"{style}><title>{escape(tip)}</title></circle>'
+        for (x, y), tip, style in zip(points, tips, styles or [""] * len(tips), strict=True)
     )

@@ -34,12 +34,13 @@ def pictures(captioned: Sequence[tuple[str, Array]], columns: int | None = None)
     return _grid(figures, columns, "pictures")
 
 
-def heatmaps(captioned: Sequence[tuple[str, Array]]) -> Html:
+def heatmaps(captioned: Sequence[tuple[str, Array]], style: str = "cells") -> Html:
     """Return dense (caption, matrix) pairs side by side, on one colour scale.
 
-    Large matrices are sampled evenly. Complex entries are shown by their size.
+    Large matrices are sampled evenly. Complex entries are shown by their size. In the `style`
+    "map" the cells are square.
     """
-    samples = [_sample(matrix) for _, matrix in captioned]
+    samples = [_sample(matrix, style == "map") for _, matrix in captioned]
     sizes = np.abs(samples[0][np.isfinite(samples[0])])
     # A few outliers would otherwise wash out everything else.
     limit = float(np.quantile(sizes[sizes > 0], 0.98)) if sizes.any() else 1.0
@@ -54,11 +55,13 @@ def heatmaps(captioned: Sequence[tuple[str, Array]]) -> Html:
         legend += " Grey is missing."
     if samples[0].shape != captioned[0][1].shape:
         legend += " An even sample of the rows and columns is shown."
-    return Html(_grid(figures, len(figures), "pictures cells") + paragraph(legend))
+    return Html(_grid(figures, len(figures), f"pictures {style}") + paragraph(legend))
 
 
-def _sample(matrix: Array) -> Array:
+def _sample(matrix: Array, square: bool) -> Array:
     row_step, column_step = (-(-size // _MOST_CELLS) for size in matrix.shape)
+    if square:
+        row_step = column_step = max(row_step, column_step)
     sample = np.asarray(matrix[::row_step, ::column_step])
     return (np.abs(sample) if np.iscomplexobj(sample) else sample).astype(float)
 

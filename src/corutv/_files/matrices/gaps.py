@@ -11,15 +11,15 @@ from corutv._typing import Array
 _BLOCK_ENTRIES = 2**22
 
 
-def check_complete(matrix: Matrix, name: object) -> None:
-    """Refuse a matrix with a missing or infinite entry."""
-    if found := _first(matrix, lambda values: ~np.isfinite(values)):
+def check_complete(matrix: Matrix, name: object, filled: bool = False) -> None:
+    """Refuse a matrix with an infinite entry, or a missing one that is not to be `filled`."""
+    if found := _first(matrix, np.isinf if filled else lambda values: ~np.isfinite(values)):
         place, value = found
         if np.isinf(value):
             raise _infinite(name, place)
         raise ValueError(
-            f"{name}: {place} is missing, and factor needs every entry: fill it in, or run "
-            "`corutv rpca`, which estimates missing entries"
+            f"{name}: {place} is missing, and factor needs every entry: add --missing mean, or "
+            "run `corutv rpca`, which estimates missing entries"
         )
 
 
@@ -38,7 +38,7 @@ def count_missing(matrix: Matrix, name: object) -> int:
 
 
 def _infinite(name: object, place: str) -> ValueError:
-    return ValueError(f"{name}: {place} is infinite: correct it, or mark it as missing for rpca")
+    return ValueError(f"{name}: {place} is infinite: correct it, or mark it as missing")
 
 
 def _first(matrix: Matrix, test: Callable[[Array], Array]) -> tuple[str, complex] | None:

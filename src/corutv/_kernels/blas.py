@@ -2,6 +2,8 @@
 
 import functools
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 
@@ -69,6 +71,20 @@ class Hold:
             self._callers.discard(caller)
             if not self._callers:
                 self.restore()
+
+    @contextmanager
+    def lifted(self) -> Iterator[None]:
+        """Put the counts back for a while, if there is only one caller."""
+        with self._lock:
+            held = [library for library, _ in self._saved] if len(self._callers) == 1 else []
+            caller = next(iter(self._callers), None)
+            if held:
+                self.restore()
+        try:
+            yield
+        finally:
+            if held:
+                self.enter(caller, held)
 
     def restore(self) -> None:
         """Put back each count, unless the program has set another since."""

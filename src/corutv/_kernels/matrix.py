@@ -85,7 +85,7 @@ class Matrix(ctypes.Structure):
 
 
 def _terms(transform: Transform, count: int, stored: np.dtype, dtype: np.dtype) -> Array:
-    """Rows of shift, factor, rest and fill, in the least precision that reads the entries exactly."""
+    """Rows of shift, factor, rest and fill, in the least precision that loses nothing."""
     terms = aligned_zeros((4, count), float)
     terms[0] = 0 if transform.shift is None else transform.shift
     terms[1] = transform.scale * (1 if transform.factor is None else transform.factor)

@@ -10,7 +10,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import pairwise
 from typing import TypeVar
 
@@ -78,6 +78,13 @@ def own_threads() -> Iterator[None]:
         except BaseException:  # Ctrl-C can strike here too.
             leave()
             raise
+
+
+@contextmanager
+def blas_threads() -> Iterator[None]:
+    """Within `own_threads`, give BLAS its threads back, unless other callers fill the cores."""
+    with nullcontext() if _alone.get() else _shared.hold.lifted():
+        yield
 
 
 @contextmanager

@@ -185,8 +185,8 @@ def _factor(
         found = factor_stream(A, rank, tol, oversample, power_iters, columns, callback, generator)
         goal = Goal(len(found.s), tol, accuracy, epsilon(found.U.dtype), oversample, callback)
         rank = goal.wanted(found.gains, Residual(found.missed, 0.0)) or goal.rank
-        factors, export, passes, converged = finish_one_pass(found, rank), np.asarray, 1, None
-        mean, divisors, route = found.mean, found.divisors, found.route
+        factors, export, passes = finish_one_pass(found, rank), np.asarray, 1
+        mean, divisors, route, verdict = found.mean, found.divisors, found.route, Verdict.UNCHECKED
     else:
         operator = as_operator(A, columns.fill_gaps)
         if rank is not None:
@@ -197,30 +197,28 @@ def _factor(
             mean, divisors = standardize(operator, columns)
             basis, route = solve(operator, goal, power_iters, generator)
             factors = finish(operator, goal, basis, form)
-        export, passes = operator.export, operator.passes
-        converged = None if basis.verdict is Verdict.UNCHECKED else basis.verdict is Verdict.MET
+        export, passes, verdict = operator.export, operator.passes, basis.verdict
 
-    converged = _verdict(goal, converged, factors, passes)
-    facts = {"error": factors.error, "passes": passes, "converged": converged, "route": route}
+    met = converged(goal, verdict, len(factors.core), factors.error, passes)
+    facts = {"error": factors.error, "passes": passes, "converged": met, "route": route}
     dtype = factors.core.dtype
     for name, terms, kind in [("mean", mean, dtype), ("scale", divisors, np.finfo(dtype).dtype)]:
         facts[name] = None if terms is None else export(terms.astype(kind))
     return export, factors, facts
 
 
-def _verdict(goal: Goal, converged: bool | None, factors: Factors, passes: int) -> bool | None:
+def converged(goal: Goal, verdict: Verdict, rank: int, error: float, passes: int) -> bool | None:
     """The result's `converged`, with a warning for whatever was missed."""
-    rank = len(factors.core)
-    if goal.tol is not None and factors.error > goal.tol:
-        at_rounding = factors.error < 2 * FLOOR_ROUNDINGS * goal.epsilon
+    if goal.tol is not None and error > goal.tol:
+        at_rounding = error < 2 * FLOOR_ROUNDINGS * goal.epsilon
         remedy = "that is rounding level, so raise tol" if at_rounding else "raise rank or tol"
         warn_unconverged(
-            f"the error at rank {rank} is {factors.error:.3g}, above tol={goal.tol:g}: {remedy}"
+            f"the error at rank {rank} is {error:.3g}, above tol={goal.tol:g}: {remedy}"
         )
-        return None if converged is None else False
-    if converged is False:
+        return None if verdict is Verdict.UNCHECKED else False
+    if verdict is Verdict.SHORT:
         warn_unconverged(
             f"the singular values did not reach accuracy={goal.accuracy:g} in {passes} passes: "
             "the spectrum is very flat at this rank, so raise accuracy to a larger number"
         )
-    return converged
+    return None if verdict is Verdict.UNCHECKED else verdict is Verdict.MET

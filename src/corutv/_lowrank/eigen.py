@@ -14,10 +14,16 @@ def least_final_share(gram: Gram, goal: Goal) -> float:
     """The smallest σₖ²/σ₁² at which U = A·V/σ is as good as what the last pass would give."""
     operator = gram.operator
     dense = isinstance(operator, MemoryOperator) and operator.is_dense
-    if goal.tol is not None or not dense or gram.rounding > goal.epsilon:
+    if not dense or gram.rounding > goal.epsilon:
         return math.inf
     growth = min(limit.QR_ROUNDINGS * math.sqrt(operator.shape[0]), goal.epsilon**-0.25)
-    return max(1 / growth, limit.FLOOR_ROUNDINGS * goal.epsilon / goal.accuracy)
+    if not goal.accuracy:
+        return 1 / growth
+    if goal.needs_left:
+        return max(1 / growth, limit.FLOOR_ROUNDINGS * goal.epsilon / goal.accuracy)
+    # With every column in the basis, the caller can tell the smallest values apart by their scores.
+    whole = goal.rank == gram.side and goal.tol is None
+    return -math.inf if whole else limit.FLOOR_ROUNDINGS * gram.rounding / goal.accuracy
 
 
 def eigenvectors(gram: Gram, goal: Goal) -> Basis:
@@ -31,7 +37,11 @@ def eigenvectors(gram: Gram, goal: Goal) -> Basis:
     goal.report(rank)
     exact = gram.dtype.itemsize >= gram.operator.dtype.itemsize
     cancels = rank < n and 1 - values[:rank].sum() < CANCELLATION * rank * goal.epsilon
-    if not cancels and 0 < least_final_share(gram, goal) * float(values[0]) <= values[rank - 1]:
+    if (
+        not cancels
+        and values[0] > 0
+        and least_final_share(gram, goal) <= values[rank - 1] / values[0]
+    ):
         return Basis(Verdict.MET, vectors[:, :rank], exact, values[:rank])
     count = min(n, goal.columns(rank))
     if count == n:  # With every column in the basis, the last pass is exact whatever the basis.

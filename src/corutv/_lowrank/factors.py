@@ -26,7 +26,7 @@ class Factors(NamedTuple):
 def finish(operator: Operator, goal: Goal, basis: Basis, form: str | None) -> Factors:
     """Cut the core to the wanted rank and make it triangular, or diagonal without `form`."""
     if basis.shares is not None:
-        return _direct(operator, basis.vectors, basis.shares)
+        return _direct(operator, basis, basis.shares)
     assert basis.projection is not None
     (left, core, W, missed, _), short = basis.projection, basis.vectors
     assert left is not None
@@ -57,14 +57,14 @@ def finish(operator: Operator, goal: Goal, basis: Basis, form: str | None) -> Fa
         phases = column_phases(V)
         U = operator.assemble(left, u_mix * phases)
     V *= phases
-    return Factors(
-        U, _stored(rephase(core, phases), operator.dtype, operator.transform.scale), V, error
-    )
+    core = unscaled(rephase(core, phases), operator.dtype, operator.transform.scale)
+    return Factors(U, core, V, error)
 
 
-def _direct(operator: Operator, vectors: Array, shares: Array) -> Factors:
+def _direct(operator: Operator, basis: Basis, shares: Array) -> Factors:
     """U = A·V/σ, for final eigenpairs of AᴴA."""
-    values, short = np.sqrt(shares * operator.energy), np.array(vectors, operator.dtype, order="C")
+    values = np.sqrt(shares * operator.energy)
+    short = np.array(basis.vectors, operator.dtype, order="C")
     if not operator.transposed:
         short *= column_phases(short)
     long = operator.read(methodcaller("multiply", (short / values).astype(operator.dtype)), max)
@@ -74,21 +74,20 @@ def _direct(operator: Operator, vectors: Array, shares: Array) -> Factors:
         V = np.asfortranarray(long).conj()
         phases = column_phases(V)
         U, V = short.conj() * phases, np.multiply(V, phases, out=V)
-    tail = 1 - float(shares.sum()) if len(shares) < len(short) else 0.0
-    return Factors(
-        U, _stored(np.diag(values), operator.dtype, operator.transform.scale), V, math.sqrt(tail)
-    )
+    core = unscaled(np.diag(values), operator.dtype, operator.transform.scale)
+    return Factors(U, core, V, basis.error)
 
 
 def finish_one_pass(found: OnePass, rank: int) -> Factors:
     """The leading terms of factors from rows that were seen once."""
     V = found.V[:, :rank].astype(found.U.dtype)
     phases, error = column_phases(V), math.sqrt(found.missed + found.gains[rank:].sum())
-    core = _stored(np.diag(found.s[:rank]), V.dtype, 1)
+    core = unscaled(np.diag(found.s[:rank]), V.dtype, 1)
     return Factors(found.U[:, :rank] * phases, core, V * phases, error)
 
 
-def _stored(core: Array, dtype: np.dtype, scale: float) -> Array:
+def unscaled(core: Array, dtype: np.dtype, scale: float) -> Array:
+    """Values in the caller's scale and precision."""
     with np.errstate(over="ignore", under="ignore"):
         result = (core / scale).astype(dtype)
     if not np.isfinite(result).all():

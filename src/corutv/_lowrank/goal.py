@@ -1,6 +1,7 @@
 """What the caller asked for, and the one judge of whether a basis delivers it."""
 
 import enum
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,6 +34,12 @@ class Basis(NamedTuple):
     shares: Array | None = None  # σ² over the energy, if they and the vectors are final.
     projection: Projection | None = None  # Of A, once it has been made.
 
+    @property
+    def error(self) -> float:
+        """The relative error that `shares` leave."""
+        assert self.shares is not None
+        return math.sqrt(1 - self.shares.sum()) if len(self.shares) < len(self.vectors) else 0.0
+
 
 class Estimate(NamedTuple):
     """The wanted σ², and how wrong they may be. Energies are shares of the whole."""
@@ -47,7 +54,10 @@ class Estimate(NamedTuple):
 
 @dataclass
 class Goal:
-    """A rank, or a tolerance with the highest rank allowed, and the accuracy of the values."""
+    """A rank, or a tolerance with the highest rank allowed, and the accuracy of the values.
+
+    An accuracy of zero asks for vectors at rounding level too.
+    """
 
     rank: int
     tol: float | None
@@ -56,6 +66,7 @@ class Goal:
     oversample: int | None = None
     callback: Callback | None = None
     iterations: int = 0
+    needs_left: bool = True  # Whether the factor on the long side must be orthonormal.
 
     @property
     def probes(self) -> int:
@@ -95,7 +106,7 @@ class Goal:
         """By what factor the errors must still fall."""
         allowed = self.tolerances(found.squares)
         room = allowed - np.minimum(found.blur, limit.BLUR_SHARE * allowed)
-        return float((found.errors / room).max())
+        return float((found.errors / room).max()) / (1 if self.accuracy else self.epsilon)
 
     def judge(self, found: Estimate) -> Verdict:
         """Each value must be accurate, and the error of the approximation close to the best."""

@@ -34,7 +34,7 @@ class NonFiniteEntry(ValueError):
     def __init__(self, value: complex, row: int, column: int) -> None:
         super().__init__(value, row, column)
 
-    def explained(self, transposed: bool = False) -> ValueError:
+    def explained(self, transposed: bool = False, name: str = "A") -> ValueError:
         """The error that the caller sees."""
         value, row, column = self.args
         row, column = (column, row) if transposed else (row, column)
@@ -42,7 +42,7 @@ class NonFiniteEntry(ValueError):
             found, remedy = "NaN", "pass missing='mean', or use rpca, which treats NaN as missing"
         else:
             found, remedy = "infinity", "replace it with a finite number"
-        return ValueError(f"A contains {found} at row {row}, column {column}: {remedy}")
+        return ValueError(f"{name} contains {found} at row {row}, column {column}: {remedy}")
 
 
 class OutOfRange(ArithmeticError):

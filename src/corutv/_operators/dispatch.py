@@ -7,7 +7,7 @@ import numpy as np
 from corutv._arguments import check_shape
 from corutv._operators.arrays import as_matrix, is_sparse, unwrapped
 from corutv._operators.disk import BackedOperator, DiskOperator, is_backed, is_sliceable
-from corutv._operators.foreign import ForeignOperator
+from corutv._operators.foreign import foreign_operator
 from corutv._operators.linear import MatrixFreeOperator
 from corutv._operators.memory import MemoryOperator
 from corutv._operators.namespaces import is_foreign, library_of
@@ -43,7 +43,7 @@ def as_operator(A: Any, gaps: bool = False) -> Operator:
     elif hasattr(A, "matvec"):
         adapter = MatrixFreeOperator
     elif is_foreign(A):
-        adapter = ForeignOperator
+        adapter = foreign_operator
     elif is_sliceable(A):
         adapter = DiskOperator
     else:

@@ -10,8 +10,16 @@ from corutv._kernels.transform import Transform
 from corutv._operators.block import Block, Residual
 from corutv._operators.dense import largest_entry
 from corutv._operators.layout import cut
+from corutv._operators.memory import MemoryOperator
 from corutv._operators.moments import Moments, combiners
-from corutv._operators.namespaces import like, namespace_of, to_numpy
+from corutv._operators.namespaces import (
+    detached,
+    full_precision,
+    is_numpy_in_disguise,
+    like,
+    namespace_of,
+    to_numpy,
+)
 from corutv._operators.operator import Operator, Value, dense_costs
 from corutv._operators.thin import adjoint, double
 from corutv._typing import Array
@@ -34,13 +42,21 @@ def _has_double(array: Any) -> bool:
     return "float64" in namespace_of(array).__array_namespace_info__().dtypes(device=array.device)
 
 
+def foreign_operator(array: Any) -> Operator:
+    """The adapter. A tensor in main memory is swept as the NumPy array that it is."""
+    if "sparse" in str(getattr(array, "layout", "")):
+        raise TypeError(f"A is a tensor with layout {array.layout}: convert it to SciPy's CSR")
+    array = detached(array)
+    plain = is_numpy_in_disguise(array)
+    operator = MemoryOperator(to_numpy(array)) if plain else ForeignOperator(array)
+    operator.template = array
+    return operator
+
+
 class ForeignOperator(Operator):
     """An array that follows the Array API standard, or that array-api-compat wraps."""
 
     def __init__(self, array: Any) -> None:
-        if "sparse" in str(getattr(array, "layout", "")):
-            raise TypeError(f"A is a tensor with layout {array.layout}: convert it to SciPy's CSR")
-        array = array.detach() if hasattr(array, "detach") else array
         super().__init__(array.shape, numpy_dtype(array))
         highest = double(self.dtype) if _has_double(array) else self.dtype
         self.precisions = list(dict.fromkeys([self.dtype, highest]))
@@ -50,10 +66,8 @@ class ForeignOperator(Operator):
     def reduce(
         self, visit: Callable[[Block], Value], combine: Callable[[Value, Value], Value]
     ) -> Value:
-        return visit(_ForeignBlock(self, self.transform))
-
-    def export(self, factor: Any) -> Any:
-        return like(self.array, factor)
+        with full_precision(self.array):
+            return visit(_ForeignBlock(self, self.transform))
 
 
 class _ForeignBlock(Block):

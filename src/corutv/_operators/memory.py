@@ -40,8 +40,8 @@ def sparse_costs(shape: tuple[int, int], entries: int) -> Costs:
 class MemoryOperator(Operator):
     """One block, which lives on between passes with what it has measured."""
 
-    def __init__(self, matrix: Any) -> None:
-        super().__init__(matrix.shape, floating(matrix.dtype))
+    def __init__(self, matrix: Any, transposed: bool | None = None) -> None:
+        super().__init__(matrix.shape, floating(matrix.dtype), transposed)
         matrix = compressed(matrix) if is_sparse(matrix) else matrix
         self._seen_through = self.transform
         self._block = memory_block(matrix.T if self.transposed else matrix, self.transform)

@@ -13,6 +13,7 @@ from corutv._kernels.transform import Transform
 from corutv._operators import projection
 from corutv._operators.block import Block, NonFiniteEntry, OutOfRange
 from corutv._operators.moments import Moments, combiners
+from corutv._operators.namespaces import like
 from corutv._operators.projection import Left, Projection, Request
 from corutv._operators.thin import add, double, single
 from corutv._typing import Array
@@ -75,6 +76,7 @@ class Operator(ABC):
 
     costs: Costs
     knows_energy = True
+    template: Any = None  # An array of the caller's library, if that is not NumPy.
 
     def __init__(
         self, shape: Sequence[int], dtype: np.dtype, transposed: bool | None = None
@@ -133,7 +135,7 @@ class Operator(ABC):
 
     def export(self, factor: Any) -> Any:
         """A finished factor, in the caller's array library."""
-        return factor
+        return like(self.template, factor)
 
     def read(
         self, visit: Callable[[Block], Value], combine: Callable[[Value, Value], Value]

@@ -1,18 +1,23 @@
 """Threaded, stable linear algebra on thin matrices."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from corutv._kernels import run_parallel, split_range
+from corutv._kernels.lengthy import lengthy
 from corutv._typing import Array
 
 _FLOPS_PER_THREAD = 1 << 23  # Waking a thread and waiting for it takes about as long as these.
 # BLAS libraries multiply panels up to about this volume as they lie, and first repack larger ones.
 _PANEL_VOLUME = 1_000_000
 _LEAST_PANEL_ROWS = 48
+# m·n² of a factorization that takes a tenth of a second, and the order from which an eigenproblem
+# goes to NumPy, whose LAPACK is slower to use than SciPy's but releases the GIL.
+_LENGTHY_VOLUME, _LENGTHY_ORDER = 700**3, 1800
 _SUBSET_RATIO = 5  # Finding a fifth of the eigenvectors one by one costs as much as finding all.
 _ROWS_PER_SUM = 1 << 13  # Longer sums continue in double precision.
 
@@ -123,15 +128,23 @@ def times(tall: Array, small: Array, out: Array | None = None) -> Array:
     return result
 
 
+def _lapack(function: Callable[..., Any], matrix: Array, *arguments: Any, **options: Any) -> Any:
+    call = functools.partial(function, matrix, *arguments, **options)
+    return lengthy(call) if matrix.size * min(matrix.shape) > _LENGTHY_VOLUME else call()
+
+
 def small_eigh(hermitian: Array) -> tuple[Array, Array]:
     """All eigenvalues, descending, and their vectors. Only the upper triangle is read."""
-    values, vectors = np.linalg.eigh(hermitian, "U")
+    values, vectors = _lapack(np.linalg.eigh, hermitian, "U")
     return values[::-1], vectors[:, ::-1]
 
 
 def leading_eigenpairs(hermitian: Array, count: int) -> tuple[Array, Array]:
     """At least the `count` largest eigenvalues, descending, and their vectors."""
     n = len(hermitian)
+    if n > _LENGTHY_ORDER:
+        values, vectors = small_eigh(hermitian)
+        return values.astype(float), vectors
     if _SUBSET_RATIO * count < n:
         try:
             values, vectors = scipy.linalg.eigh(
@@ -148,7 +161,7 @@ def leading_eigenpairs(hermitian: Array, count: int) -> tuple[Array, Array]:
 def small_svd(matrix: Array) -> tuple[Array, Array, Array]:
     """matrix = left · diag(values) · rightᴴ."""
     try:
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+        left, values, right = _lapack(np.linalg.svd, matrix, full_matrices=False)
     except np.linalg.LinAlgError:  # Divide and conquer fails now and then; QR iteration is safer.
         left, values, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
     return left, values, adjoint(right)
@@ -199,7 +212,7 @@ def thin_qr(tall: Array) -> ThinQR:
             second = _cholesky(base)
             if second is not None and second[2] < 8:
                 return ThinQR(base, second[1], second[0] @ triangle)
-    base, triangle = scipy.linalg.qr(tall, mode="economic", check_finite=False)
+    base, triangle = _lapack(scipy.linalg.qr, tall, mode="economic", check_finite=False)
     precise = double(tall.dtype)
     return ThinQR(base, np.eye(len(triangle), dtype=precise), triangle.astype(precise))
 
@@ -218,4 +231,4 @@ def orthonormalize(tall: Array) -> Array:
 def singular_values(matrix: Array) -> Array:
     """The singular values of a tall or small matrix, in double precision."""
     core = thin_qr(matrix).R if len(matrix) > 2 * matrix.shape[1] else matrix
-    return np.asarray(np.linalg.svd(core, compute_uv=False), float)
+    return np.asarray(_lapack(np.linalg.svd, core, compute_uv=False), float)

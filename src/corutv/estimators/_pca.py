@@ -1,23 +1,35 @@
 """Principal component analysis."""
 
+import copy
 import math
 import numbers
 from typing import Any, Self
 
 import numpy as np
 from sklearn import decomposition
+from sklearn.utils.validation import check_array, check_is_fitted
 
 from corutv._arguments import check_flag
+from corutv._kernels.transform import Transform
+from corutv._lowrank.api import check_columns
+from corutv._lowrank.goal import Goal
+from corutv._operators.block import floating
+from corutv._operators.namespaces import is_foreign, like, to_numpy
+from corutv._operators.thin import epsilon
 from corutv._typing import Array
 from corutv.estimators._dimension import most_likely_dimension
-from corutv.estimators._fitting import accurate_svd, training_matrix
+from corutv.estimators._engine import Fit, fit_components, project
+from corutv.estimators._fitting import FLOATS, accuracy_for, checked_matrix, seed_from, template_of
+
+_SOLVERS = ("auto", "full", "covariance_eigh", "arpack", "randomized")
+_SCORE_ROUNDINGS = 4  # Scores err by fewer roundings than this of the data that they come from.
 
 
 class PCA(decomposition.PCA):
-    """scikit-learn's `PCA`, fitted by `corutv.svd`.
+    """scikit-learn's `PCA`, fitted as by `corutv.svd`.
 
-    It agrees with scikit-learn's exact solver, signs included. Its attributes, and all methods
-    but the two that fit, are those of `sklearn.decomposition.PCA`.
+    It agrees with scikit-learn's exact solver, signs included, and has all attributes and methods
+    of `sklearn.decomposition.PCA`.
 
     Parameters
     ----------
@@ -26,10 +38,24 @@ class PCA(decomposition.PCA):
         exceed; or Minka's estimate; or all. Each works for sparse input too.
     whiten : bool
         Scale the scores to unit variance.
+    svd_solver : str
+        "full", "covariance_eigh" and "arpack" ask for results at rounding level. "auto" and
+        "randomized" leave it to `accuracy`.
     random_state : int, RandomState, Generator or None
         The random start. None is a fixed seed.
-    copy, svd_solver, tol, iterated_power, n_oversamples, power_iteration_normalizer
+    accuracy : float, optional
+        As in `corutv.svd`. The default, 1e-12 in float64 and 1e-5 in float32, puts components
+        within about 1e-6 and 5e-3 of the exact ones.
+    scale, missing
+        As in `corutv.svd`. Components and variances are those of the scaled data; every method
+        takes and gives data in its own units.
+    copy, tol, iterated_power, n_oversamples, power_iteration_normalizer
         Accepted, and without effect: X is never changed, and the solver runs until it converges.
+
+    Attributes
+    ----------
+    scale_ : array of shape (n_features,) or None
+        What the columns were divided by.
 
     Examples
     --------
@@ -38,35 +64,140 @@ class PCA(decomposition.PCA):
     array([[0.6, 0.8]])
     """
 
+    # What a pickle from before these existed falls back on.
+    accuracy: float | None = None
+    scale: Any = False
+    missing = "raise"
+
+    def __init__(
+        self,
+        n_components: float | str | None = None,
+        *,
+        copy: bool = True,
+        whiten: bool = False,
+        svd_solver: str = "auto",
+        tol: float = 0.0,
+        iterated_power: int | str = "auto",
+        n_oversamples: int = 10,
+        power_iteration_normalizer: str = "auto",
+        random_state: Any = None,
+        accuracy: float | None = None,
+        scale: Any = False,
+        missing: str = "raise",
+    ) -> None:
+        super().__init__(
+            n_components,
+            copy=copy,
+            whiten=whiten,
+            svd_solver=svd_solver,
+            tol=tol,
+            iterated_power=iterated_power,
+            n_oversamples=n_oversamples,
+            power_iteration_normalizer=power_iteration_normalizer,
+            random_state=random_state,
+        )
+        self.accuracy, self.scale, self.missing = accuracy, scale, missing
+
     def fit(self, X: Any, y: object = None) -> Self:
         """Find the components of X, dense or sparse, of shape (n_samples, n_features)."""
-        check_flag("whiten", self.whiten)
-        X = training_matrix(self, X, ensure_min_samples=2)
-        n_samples, available = X.shape[0], min(X.shape)
-        result = accurate_svd(X, self.random_state, center=True, **self._goal(*X.shape))
-
-        s = result.s.astype(float)
-        variances = s**2 / (n_samples - 1)
-        # The factors hold 1 − error² of the variance, so the total costs no pass of its own.
-        held, weights = 1 - result.error**2, (s / (s[0] or 1)) ** 2
-        ratios = weights * (held / (weights.sum() or 1))
-        k = self._count(variances, ratios, n_samples)
-        left_over = variances[k:].sum() + variances.sum() * result.error**2 / held
-
-        self.n_samples_, self.n_components_, self.mean_ = n_samples, k, result.mean
-        self.components_ = result.Vh[:k].copy()
-        self.singular_values_ = result.s[:k].copy()
-        self.explained_variance_ = variances[:k].astype(X.dtype)
-        self.explained_variance_ratio_ = ratios[:k].astype(X.dtype)
-        self.noise_variance_ = X.dtype.type(left_over / (available - k) if k < available else 0)
+        self._fit_scores(X, want_scores=False)
         return self
 
     def fit_transform(self, X: Any, y: object = None) -> Any:
         """Fit, and return the scores of X, of shape (n_samples, n_components)."""
-        return self.fit(X).transform(X)
+        checked, scores = self._fit_scores(X, want_scores=True)
+        return like(template_of(X), self._scores(checked, scores))
 
-    def _goal(self, n_samples: int, n_features: int) -> dict[str, Any]:
-        """The `rank` or `tol` that `n_components` asks of `svd`."""
+    def transform(self, X: Any) -> Any:
+        """The scores of X, of shape (n_samples, n_components)."""
+        check_is_fitted(self)
+        checked = checked_matrix(self, X, self.missing == "mean", reset=False)
+        return like(template_of(X), self._scores(checked))
+
+    def inverse_transform(self, X: Any) -> Any:
+        """The rows that have these scores, in the units of the data."""
+        check_is_fitted(self)
+        scores = check_array(to_numpy(X) if is_foreign(X) else X, dtype=FLOATS, input_name="X")
+        mean, scale, components = self._arrays()
+        components = components * self._deviations()[:, None] if self.whiten else components
+        rows = scores @ (components if scale is None else components * scale) + mean
+        return like(template_of(X), rows)
+
+    def get_covariance(self) -> Any:
+        """The covariance of the data under the probabilistic model, in its own units."""
+        model, units = self._without_scale()
+        return decomposition.PCA.get_covariance(model) * units
+
+    def get_precision(self) -> Any:
+        """The inverse of that covariance."""
+        model, units = self._without_scale()
+        return decomposition.PCA.get_precision(model) / units
+
+    def _without_scale(self) -> tuple[Self, Any]:
+        model, scale = copy.copy(self), getattr(self, "scale_", None)
+        model.scale_ = None
+        return model, 1 if scale is None else scale[:, None] * scale
+
+    def _arrays(self) -> tuple[Array, Array | None, Array]:
+        scale = getattr(self, "scale_", None)
+        scale = None if scale is None else to_numpy(scale)
+        return to_numpy(self.mean_), scale, to_numpy(self.components_)
+
+    def _scores(self, X: Any, known: Array | None = None) -> Array:
+        mean, scale, components = self._arrays()
+        if not len(components):
+            return np.empty((X.shape[0], 0), components.dtype)
+        if known is None:
+            factor = None if scale is None else 1 / scale.astype(float)
+            fill = mean.astype(float) if self.missing == "mean" else None
+            known = project(X, components, Transform(mean.astype(float), factor, fill))
+        scores = np.ascontiguousarray(known[:, : len(components)])
+        return np.divide(scores, self._deviations(), out=scores) if self.whiten else scores
+
+    def _deviations(self) -> Array:
+        """What whitening divides by: never less than the rounding error of the scores."""
+        mean, scale, components = self._arrays()
+        deviations = to_numpy(self.singular_values_) / math.sqrt(self.n_samples_ - 1)
+        offsets = np.hypot.reduce(components * (mean if scale is None else mean / scale), axis=1)
+        floor = _SCORE_ROUNDINGS * epsilon(components.dtype) * (abs(offsets) + deviations[:1])
+        return np.maximum(deviations, np.where(floor > 0, floor, 1))
+
+    def _fit_scores(self, X: Any, want_scores: bool) -> tuple[Any, Array | None]:
+        """Fit. Returns X as it was checked, and its scores if the fit came by them."""
+        check_flag("whiten", self.whiten)
+        columns, template = check_columns(True, self.scale, self.missing), template_of(X)
+        X = checked_matrix(self, X, columns.fill_gaps, ensure_min_samples=2)
+        dtype = floating(X.dtype)
+        accuracy = accuracy_for(dtype, self.accuracy, "svd_solver", self.svd_solver, _SOLVERS)
+        goal = Goal(*self._goal(*X.shape), accuracy, epsilon(dtype))
+        rng = np.random.default_rng(seed_from(self.random_state))
+        fit = fit_components(X, goal, columns, rng, want_scores)
+        for name, array in self._describe(fit, X.shape).items():
+            setattr(self, name, None if array is None else like(template, array.astype(dtype)))
+        return X, fit.scores
+
+    def _describe(self, fit: Fit, shape: tuple[int, int]) -> dict[str, Array | None]:
+        """Set the attributes that are numbers, and return those that are arrays."""
+        n_samples, available, s = shape[0], min(shape), fit.s.astype(float)
+        variances = s**2 / (n_samples - 1)
+        # The factors hold 1 − error² of the variance, so the total costs no pass of its own.
+        held, weights = 1 - fit.error**2, (s / (s[0] or 1)) ** 2
+        ratios = weights * (held / (weights.sum() or 1))
+        k = self._count(variances, ratios, n_samples)
+        left_over = variances[k:].sum() + variances.sum() * fit.error**2 / held
+        self.n_samples_, self.n_components_ = n_samples, k
+        self.noise_variance_ = fit.s.dtype.type(left_over / (available - k) if k < available else 0)
+        return {
+            "mean_": fit.mean,
+            "scale_": fit.scale,
+            "components_": fit.Vh[:k],
+            "singular_values_": fit.s[:k],
+            "explained_variance_": variances[:k],
+            "explained_variance_ratio_": ratios[:k],
+        }
+
+    def _goal(self, n_samples: int, n_features: int) -> tuple[int, float | None]:
+        """The `rank` and `tol` that `n_components` stands for."""
         wanted, available = self.n_components, min(n_samples, n_features)
         if isinstance(wanted, str) and wanted == "mle" and n_samples < n_features:
             raise ValueError(
@@ -74,12 +205,12 @@ class PCA(decomposition.PCA):
                 f"{n_features}: give a number of components, or a share of the variance"
             )
         if wanted is None or (isinstance(wanted, str) and wanted == "mle"):
-            return {"rank": available}
+            return available, None
         if isinstance(wanted, numbers.Integral):
             if 0 <= int(wanted) <= available:
-                return {"rank": max(int(wanted), 1)}
+                return max(int(wanted), 1), None
         elif isinstance(wanted, numbers.Real) and 0 < float(wanted) < 1:
-            return {"tol": math.sqrt(1 - max(float(wanted), 1e-9))}
+            return available, math.sqrt(1 - max(float(wanted), 1e-9))
         raise ValueError(
             f"n_components={wanted!r} must be between 0 and min(n_samples, n_features)="
             f"{available}: an integer, a share of the variance below 1, 'mle' or None"
@@ -97,5 +228,6 @@ class PCA(decomposition.PCA):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse, tags.array_api_support = True, False
+        tags.input_tags.sparse, tags.array_api_support = True, True
+        tags.input_tags.allow_nan = self.missing == "mean"
         return tags

@@ -1,0 +1,96 @@
+"""Components and scores from the stages of `svd`, without the work that only its U needs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from corutv._kernels import own_threads
+from corutv._kernels.transform import Transform
+from corutv._lowrank.api import converged
+from corutv._lowrank.core import column_phases
+from corutv._lowrank.factors import finish, unscaled
+from corutv._lowrank.goal import Goal
+from corutv._lowrank.routes import solve
+from corutv._lowrank.thresholds import FLOOR_ROUNDINGS
+from corutv._operators import Columns, standardize
+from corutv._operators.block import NonFiniteEntry, OutOfRange
+from corutv._operators.memory import MemoryOperator
+from corutv._operators.thin import epsilon, small_svd, thin_qr, times
+from corutv._typing import Array
+
+
+class Fit(NamedTuple):
+    """As in `SVD`. `scores` is the transformed X times Vhᵀ, if the fit came by it."""
+
+    s: Array
+    Vh: Array
+    error: float
+    mean: Array | None
+    scale: Array | None
+    scores: Array | None
+
+
+def fit_components(
+    X: Any, goal: Goal, columns: Columns, rng: np.random.Generator, want_scores: bool
+) -> Fit:
+    """The leading singular values and right vectors of X, a real matrix in memory."""
+    operator = MemoryOperator(X)
+    goal.needs_left = operator.transposed
+    with own_threads(), np.errstate(under="ignore"):
+        mean, scale = standardize(operator, columns)
+        basis, _ = solve(operator, goal, None, rng)
+        if basis.shares is not None and not operator.transposed:
+            s, V, scores = _from_gram(operator, goal, basis.vectors, basis.shares, want_scores)
+            error = basis.error
+        else:
+            U, core, V, error = finish(operator, goal, basis, None)
+            s = core.diagonal().copy()
+            # U·diag(s) is A·V only if A was projected from that side alone.
+            exact = basis.projection is not None and basis.projection.W is None
+            scores = np.multiply(U, s, out=U) if exact and not operator.transposed else None
+    converged(goal, basis.verdict, len(s), error, operator.passes)
+    return Fit(s, np.ascontiguousarray(V.T), error, mean, scale, scores)
+
+
+def _from_gram(
+    operator: MemoryOperator, goal: Goal, vectors: Array, shares: Array, want_scores: bool
+) -> tuple[Array, Array, Array | None]:
+    """Values that the Gram matrix blurs are found again from their scores, a narrow matrix."""
+    V = np.array(vectors, operator.dtype, order="C")
+    V *= column_phases(V)
+    s = np.sqrt(np.maximum(shares, 0) * operator.energy)
+    noise = FLOOR_ROUNDINGS * epsilon(vectors.dtype) * shares[0]
+    clear = int((shares * goal.accuracy > noise).sum()) if goal.accuracy else len(s)
+    if clear < len(s):
+        tail = operator.block.multiply(np.ascontiguousarray(vectors[:, clear:]))
+        _, s[clear:], turn = small_svd(thin_qr(tail).R)
+        V[:, clear:] = times(vectors[:, clear:], turn)
+        V[:, clear:] *= column_phases(V[:, clear:])
+        s = np.minimum.accumulate(s)
+    scores, scale = None, operator.transform.scale
+    if want_scores:
+        scores = np.ascontiguousarray(operator.block.multiply(V))
+        scores = scores if scale == 1 else unscaled(scores, V.dtype, np.float64(scale))
+    return unscaled(s, V.dtype, scale), V, scores
+
+
+def project(X: Any, components: Array, transform: Transform) -> Array:
+    """The scores of X, which is transformed as it is read."""
+    operator = MemoryOperator(X, transposed=False)
+    operator.transform = transform
+    V = np.ascontiguousarray(components.T, np.result_type(operator.dtype, components))
+    with own_threads(), np.errstate(all="ignore"):
+        scores = np.ascontiguousarray(operator.block.multiply(V))
+        try:
+            operator.block.checked_energy(V.dtype)
+        except NonFiniteEntry as entry:
+            raise entry.explained(name="X") from None
+        except OutOfRange:
+            pass  # Only the squares overflow.
+    return scores
+
+
+def variances(X: Any) -> Array:
+    """Those of the columns."""
+    with own_threads():
+        return np.asarray(MemoryOperator(X).moments(True).squares / X.shape[0])

@@ -54,3 +54,18 @@ def test_a_constant_column_far_above_sparse_ones():
 
 def test_the_identity():
     np.testing.assert_allclose(corutv.svd(scipy.sparse.eye_array(3000), 40, rng=0).s, 1)
+
+
+@pytest.mark.parametrize("form", ["coo", "csr"])
+def test_repeated_booleans_count_as_in_the_dense_matrix(form):
+    matrix = scipy.sparse.coo_array(([True] * 3, ([0, 0, 1], [1, 1, 0])), shape=(2, 3))
+    if form == "csr":
+        matrix = scipy.sparse.csr_array(([True] * 3, [1, 1, 0], [0, 2, 3]), shape=(2, 3))
+    np.testing.assert_allclose(corutv.svd(matrix, 2, rng=0).s, [1, 1])
+
+
+def test_coordinates_outside_the_matrix_are_refused():
+    matrix = scipy.sparse.coo_array(np.ones((3, 3)))
+    matrix.coords[0][4] = 10**9
+    with pytest.raises(ValueError, match="exceeds"):
+        corutv.svd(matrix, 1)

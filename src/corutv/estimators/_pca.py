@@ -126,12 +126,12 @@ class PCA(decomposition.PCA):
     def get_covariance(self) -> Any:
         """The covariance of the data under the probabilistic model, in its own units."""
         model, units = self._without_scale()
-        return decomposition.PCA.get_covariance(model) * units
+        return super(PCA, model).get_covariance() * units
 
     def get_precision(self) -> Any:
         """The inverse of that covariance."""
         model, units = self._without_scale()
-        return decomposition.PCA.get_precision(model) / units
+        return super(PCA, model).get_precision() / units
 
     def _without_scale(self) -> tuple[Self, Any]:
         model, scale = copy.copy(self), getattr(self, "scale_", None)

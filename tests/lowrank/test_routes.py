@@ -1,0 +1,59 @@
+"""The plan takes the route that suits the matrix, falls back when it must, and says what ran."""
+
+import pickle
+import re
+
+import numpy as np
+import pytest
+import scipy.sparse
+from known import with_spectrum
+
+import corutv
+from corutv._lowrank import routes
+
+J = np.arange(1.0, 201)
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "words"),
+    [
+        (lambda: with_spectrum((5000, 20), 1 / J[:20] ** 0.5), {}, "^eigenvectors of the Gram"),
+        (lambda: scipy.sparse.diags_array(1 / np.arange(1.0, 9000)), {}, "^Lanczos on sweeps"),
+        (lambda: with_spectrum((3000, 900), J[:5]), {}, "^stable projections in float64$"),
+        (lambda: np.eye(30), {"power_iters": 2}, "^the fixed scheme with 2 power steps$"),
+    ],
+)
+def test_the_route_is_recorded(make, options, words):
+    result = corutv.svd(make(), 5, rng=0, **options)
+    for each in (result, result.truncate(2), pickle.loads(pickle.dumps(result))):
+        assert re.search(words, each.route), each.route
+
+
+def test_a_stage_that_is_too_coarse_hands_on(monkeypatch):
+    monkeypatch.setattr(routes, "look_ahead", lambda *_: routes.Preview())
+    values = 0.1 ** J[:14]
+    result = corutv.svd(with_spectrum((3000, 600), values), 11, rng=0)
+    np.testing.assert_allclose(result.s, values[:11], rtol=1e-4)
+    assert "(too coarse), then " in result.route
+    assert result.route.endswith("stable projections in float64")
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("kind", ["signs", "one-hot", "genotypes", "outliers", "graded", "mean"])
+def test_products_of_16_bits_keep_the_accuracy(monkeypatch, kind, order):
+    monkeypatch.setattr(routes, "look_ahead", lambda *_: routes.Preview())
+    monkeypatch.setattr(routes.Normal, "product_price", lambda *_: 1e15)
+    rng, shape = np.random.default_rng(0), (4000, 300)
+    A = {
+        "signs": lambda: rng.choice([-1.0, 1.0], shape),
+        "one-hot": lambda: np.eye(300)[rng.integers(300, size=4000)] * rng.uniform(1, 1.01, 300),
+        "genotypes": lambda: rng.binomial(2, rng.random(300), shape),
+        "outliers": lambda: rng.standard_t(1, shape),
+        "graded": lambda: rng.standard_normal(shape) * np.logspace(0, -40, 300),
+        "mean": lambda: rng.standard_normal(shape) + 30,
+    }[kind]()
+    A = np.asarray(A, "f4", order=order)
+    monkeypatch.setattr(routes.Coded, "product_price", lambda *_: 1e15)
+    result = corutv.svd(A, 12, rng=0)
+    assert "Gram" in result.route
+    np.testing.assert_allclose(result.s, np.linalg.svdvals(A.astype(float))[:12], rtol=1e-4)

@@ -149,6 +149,7 @@ def test_scales_above_few_columns_or_no_labels(parse):
     ("header", "first"),
     [
         (NAMES, ("s", NANOMETRES)),
+        (range(2000, 2020), ("World", NANOMETRES)),
         (NAMES, ("50 Hz", np.sort(A[0]))),
         (NANOMETRES, ("s", np.sort(A[0]))),
     ],

@@ -77,7 +77,8 @@ def save_zarr(path, variables, version=3):
             options = {"dimension_names": dimensions.split()}
             if type(fill := attributes.get("_FillValue")) is float:
                 attributes["_FillValue"] = base64.b64encode(np.float64(fill).tobytes()).decode()
-        group.create_array(name, data=values, attributes=attributes, **options)
+        options |= {"shape": values.shape, "dtype": values.dtype, "attributes": attributes}
+        group.create_array(name, **options)[:] = values
 
 
 @pytest.fixture(params=[save_classic, save_hdf5, save_zarr, lambda *both: save_zarr(*both, 2)])

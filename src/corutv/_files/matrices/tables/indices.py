@@ -120,8 +120,10 @@ def joins_header(corner: str, row: Array, above: Array, below: Sequence[Array]) 
     headed, body = heads_labels(corner, []), np.concatenate(below)
     if headed and (row % 1 == 0).all() and len(set(above)) < len(above):
         return True  # Years above their months, as pandas writes levels of columns.
-    rare = len(row) >= _LONG_SCALE and np.mean(list(map(is_scale, below))) < 0.5
-    apart = len(above) > 0 and np.mean((row < body.min()) | (row > body.max())) > 0.5
+    rare = len(row) >= _LONG_SCALE and len(below) > 2 and np.mean(list(map(is_scale, below))) < 0.5
+    # Under years, a large and steadily rising row is a total or a price index, and no scale.
+    paired = len(above) > 0 and not are_years(above.tolist())
+    apart = paired and np.mean((row < body.min()) | (row > body.max())) > 0.5
     return is_scale(row) and bool(_names_axis(corner) or (rare and (headed or apart)))
 
 

@@ -81,8 +81,12 @@ def test_lzw_needs_no_extra(tmp_path, no_codecs):
     assert_array_equal(read_image(tmp_path / "a.tif", print), DEEP)
 
 
-def test_a_missing_codec_is_named(tmp_path, no_codecs):
-    tifffile.imwrite(path := tmp_path / "a.tif", DEEP / 65535, compression="zlib")
+@pytest.mark.parametrize(
+    ("stored", "options"),
+    [(DEEP / 65535, {}), (DEEP, {"tile": (16, 16)}), (DEEP[..., 0].astype(">f4"), {})],
+)
+def test_a_missing_codec_is_named(tmp_path, no_codecs, stored, options):
+    tifffile.imwrite(path := tmp_path / "a.tif", stored, compression="zlib", **options)
     with tifffile.TiffFile(path, mode="r+b") as tiff:
         tiff.pages.first.tags["Compression"].overwrite(5)
     with pytest.raises(ImportError, match="pip install imagecodecs"):

@@ -33,7 +33,7 @@ class Clip:
         note: Note,
     ) -> None:
         self._path, self.length, self.levels = path, length, Levels()
-        self._dtype = np.dtype(np.uint8)
+        self._dtype: np.dtype = np.dtype(np.uint8)
         deep = (frame for frame in sampled if frame.dtype != np.uint8)
         if (first := next(deep, None)) is not None:
             self._dtype = np.dtype(np.uint16 if first.dtype == np.uint16 else np.float32)

@@ -7,6 +7,7 @@ import logging
 import math
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any, BinaryIO, NamedTuple
 
@@ -15,11 +16,11 @@ from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
 
 from corutv._files.pictures.checks import MOST_IMAGE_PIXELS
 from corutv._files.pictures.pixels import turned
-from corutv._optional import require
 from corutv._typing import Array
 
 # Without imagecodecs, tifffile reads these: none, Deflate (twice), PackBits and LZMA.
 _PLAIN_COMPRESSIONS = (1, 8, 32946, 32773, 34925)
+_LZW = 5
 _WHITE_IS_ZERO, _GREY, _RGB = 0, 1, 2
 _MOST_VALUES = 4 * MOST_IMAGE_PIXELS
 
@@ -135,12 +136,17 @@ def open_pages(file: BinaryIO, formats: Sequence[str]) -> PillowPages | TiffPage
     page = tiff.pages.first
     plain = page.compression in _PLAIN_COMPRESSIONS and page.bitspersample in (16, 32, 64)
     predictors = (1,) if page.dtype.kind == "f" else (1, 2)
-    if not (plain and page.predictor in predictors) and not find_spec("imagecodecs"):
-        try:
+    if (plain and page.predictor in predictors) or find_spec("imagecodecs"):
+        return TiffPages(tiff)
+    # Pillow swaps the bytes of any big-endian type but uint16 twice, and FFmpeg garbles tiles.
+    if page.samplesperpixel == 1:
+        readable = tiff.byteorder == "<" or page.dtype == np.uint16
+    else:
+        readable = tiff.pages.is_multipage or (page.compression == _LZW and not page.is_tiled)
+    if readable:
+        with suppress(UnidentifiedImageError):
             return PillowPages(file, formats)
-        except UnidentifiedImageError:
-            require("imagecodecs", "imagecodecs", "The compression of this TIFF")
-    return TiffPages(tiff)
+    raise ImportError("The compression of this TIFF needs a package: run `pip install imagecodecs`")
 
 
 def encode_deep_colour(kind: str, pixels: Array) -> bytes:
@@ -159,7 +165,7 @@ def _deep_tiff(file: BinaryIO) -> Any:
         return None
     import tifffile
 
-    tiff = tifffile.TiffFile(file, offset=0, is_lsm=False, is_ndpi=False, is_scanimage=False)
+    tiff: Any = tifffile.TiffFile(file, offset=0, is_lsm=False, is_ndpi=False, is_scanimage=False)
     page = tiff.pages.first
     shades = page.photometric in (_WHITE_IS_ZERO, _GREY, _RGB) and page.dtype is not None
     return tiff if shades and page.dtype.kind in "uif" and page.dtype.itemsize > 1 else None

@@ -96,7 +96,7 @@ def _decoded(
     try:
         for packet in container.demux(stream):
             if packet.size:  # Y4M drops a partial frame in silence; other formats mark it.
-                left = container.size - (packet.pos or 0) - packet.size
+                left = (container.size or 0) - (packet.pos or 0) - packet.size
                 cut = left > 0 if container.format.name == "yuv4mpegpipe" else packet.is_corrupt
             try:
                 frames = stream.decode(packet)

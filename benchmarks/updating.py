@@ -8,8 +8,10 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import scipy.sparse
@@ -20,6 +22,7 @@ from benchmarks.cases import Skipped
 from benchmarks.datasets import DATASETS
 from benchmarks.machine import describe
 from benchmarks.timing import settle
+from corutv._operators import layout
 from corutv._typing import Array
 from corutv.estimators import IncrementalPCA
 
@@ -134,6 +137,10 @@ def backed(rounds: int) -> None:
         raise Skipped("anndata is not installed") from None
     import zarr
 
+    def factor(X: Any, kept: int = layout.KEPT_BYTES) -> corutv.SVD:
+        with mock.patch.object(layout, "KEPT_BYTES", kept):
+            return corutv.svd(X, 50, center=True, rng=0)
+
     A = scipy.sparse.csr_matrix(scipy.sparse.vstack([DATASETS["blood_cells"].load()] * 8))
     print(f"{A.shape[0]}×{A.shape[1]} {A.dtype}, {A.nnz} entries, rank 50, centred")
     with tempfile.TemporaryDirectory() as name:
@@ -148,9 +155,9 @@ def backed(rounds: int) -> None:
             "HDF5, gzip": files[1].X,
             "Zarr": anndata.io.sparse_dataset(zarr.open(folder / "cells.zarr", mode="r")["X"]),
         }
-        calls = {
-            name: lambda X=X: corutv.svd(X, 50, center=True, rng=0) for name, X in sources.items()
-        }
+        calls = {name: partial(factor, X) for name, X in sources.items()}
+        # A file many times as large is read again in nearly every part of every pass.
+        calls["HDF5, none kept in memory"] = partial(factor, sources["HDF5"], kept=0)
         found = _race(calls, rounds)
         for file in files:
             file.file.close()

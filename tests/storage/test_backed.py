@@ -31,7 +31,8 @@ class Backed:
 
 @pytest.fixture
 def room_for_half(monkeypatch):
-    monkeypatch.setattr("corutv._operators.layout.LARGEST_BAND_BYTES", 200_000)
+    monkeypatch.setattr("corutv._operators.layout.KEPT_BYTES", 200_000)
+    monkeypatch.setattr("corutv._operators.layout.SPARSE_RUN_BYTES", 50_000)
 
 
 @formats

@@ -200,11 +200,11 @@ def _factor(
         export, passes, verdict = operator.export, operator.passes, basis.verdict
 
     met = converged(goal, verdict, len(factors.core), factors.error, passes)
-    facts = {"error": factors.error, "passes": passes, "converged": met, "route": route}
+    facts: dict[str, Any] = {"error": factors.error, "passes": passes, "converged": met}
     dtype = factors.core.dtype
     for name, terms, kind in [("mean", mean, dtype), ("scale", divisors, np.finfo(dtype).dtype)]:
         facts[name] = None if terms is None else export(terms.astype(kind))
-    return export, factors, facts
+    return export, factors, facts | {"route": route}
 
 
 def converged(goal: Goal, verdict: Verdict, rank: int, error: float, passes: int) -> bool | None:

@@ -149,9 +149,8 @@ class _Factors(_Routed, ABC):
         `rows` is a dense or sparse matrix. A is not needed: these factors stand in for it, so what
         they left out stays out, and `error` counts it. `mean` moves, and `scale` stays.
         """
-        old = self.U, self._right(), self.mean, self.scale
-        U, right, mean, scale = (part if part is None else to_numpy(part) for part in old)
-        found = add_rows(U, right, mean, scale, self.error, rows)
+        mean, scale = (None if part is None else to_numpy(part) for part in (self.mean, self.scale))
+        found = add_rows(to_numpy(self.U), to_numpy(self._right()), mean, scale, self.error, rows)
         U, core, V, error = finish_one_pass(found, self.rank)
         arrays = self._diagonal(core, V) | {"U": U}
         if found.mean is not None:

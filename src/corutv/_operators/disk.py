@@ -124,6 +124,7 @@ class BackedOperator(DiskOperator):
     def _load(self, tile: Tile) -> Block:
         if (start := tile.rows.start) not in self._kept:
             return super()._load(tile)
+        block: Any
         block, transform = self._kept[start] or (super()._load(tile), self.transform)
         block = block if transform is self.transform else block.under(tile.transform)
         self._kept[start] = block, self.transform

@@ -10,6 +10,8 @@ from corutv._typing import Array
 
 READ_BYTES = 1 << 24  # Large enough to hide the cost of a request.
 LARGEST_BAND_BYTES = 1 << 28  # Two bands are resident: one in use, one being read.
+SPARSE_RUN_BYTES = 1 << 26  # Longer than a band, as each run adds a whole thin matrix to a sum.
+KEPT_BYTES = 1 << 28  # Of a sparse matrix, which takes many passes.
 _GOOD_LINES = 256  # Narrower reads spend their time on merging thin factors.
 _LEAST_LINES = 64
 _RUN_BYTES = 1 << 12  # A disk delivers no less than a page.
@@ -58,14 +60,11 @@ def plan_reads(shape: tuple[int, int], chunk: tuple[int, int], itemsize: int) ->
 
 
 def plan_runs(starts: Array, entry_bytes: int) -> tuple[list[slice], int]:
-    """Runs of the lines of a compressed sparse matrix, and how many of them to keep in memory.
-
-    They are longer than dense bands, as each adds a whole thin matrix to a sum.
-    """
+    """Runs of the lines of a compressed sparse matrix, and how many of them to keep in memory."""
     ends = starts.astype(np.int64) * entry_bytes
-    step = LARGEST_BAND_BYTES if ends[-1] <= LARGEST_BAND_BYTES else LARGEST_BAND_BYTES // 4
+    step = KEPT_BYTES if ends[-1] <= KEPT_BYTES else SPARSE_RUN_BYTES
     edges = np.unique([0, *np.searchsorted(ends, range(step, ends[-1], step)), len(ends) - 1])
-    return [slice(*pair) for pair in pairwise(edges.tolist())], LARGEST_BAND_BYTES // step
+    return [slice(*pair) for pair in pairwise(edges.tolist())], KEPT_BYTES // step
 
 
 def cut(length: int, step: int) -> list[slice]:

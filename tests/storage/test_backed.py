@@ -61,6 +61,20 @@ def test_a_larger_one_is_read_in_runs_and_the_first_are_kept(format, step, dtype
 
 @formats
 @pytest.mark.usefixtures("room_for_half")
+@pytest.mark.parametrize("scale", [False, True])
+@pytest.mark.parametrize(("dtype", "offset"), [("float32", 0), ("complex128", 0), ("float32", 1e4)])
+def test_lanczos_on_centred_runs(monkeypatch, format, dtype, offset, scale):
+    monkeypatch.setattr("corutv._operators.disk._LARGEST_GRAM", 0)
+    matrix = sample((300, 200), dtype) + offset * (np.arange(200) == 7).astype(dtype)
+    result = corutv.svd(Backed(matrix, format), 4, center=True, scale=scale, rng=0)
+    assert "Lanczos" in result.route
+    assert "coarse" not in result.route
+    scaled = matrix / result.scale.astype(float) if scale else matrix
+    np.testing.assert_allclose(result.s, lapack_values(scaled, True)[:4], 1e-4)
+
+
+@formats
+@pytest.mark.usefixtures("room_for_half")
 def test_gaps_are_located_or_filled(format):
     matrix = sample((400, 130), "float64").copy()
     matrix[390, 120] = matrix[395, 125] = np.nan

@@ -15,7 +15,8 @@ from corutv._operators.mapped import copy_mapped, mapping_of
 from corutv._operators.memory import sparse_costs
 from corutv._operators.moments import Moments, combiners
 from corutv._operators.operator import Operator, Value, dense_costs
-from corutv._operators.thin import double
+from corutv._operators.sparse import MOST_CANCELLED
+from corutv._operators.thin import double, squared_norm
 from corutv._operators.tiles import Tile
 from corutv._typing import Array
 
@@ -120,6 +121,25 @@ class BackedOperator(DiskOperator):
         self.costs = costs._replace(read=costs.read + read)
         if self.shape[1] > _LARGEST_GRAM:
             self.costs = self.costs._replace(gram=math.inf)
+
+    def normal(self, x: Array) -> Array:
+        """Centred once, not run by run, which would measure each run again in each pass."""
+        whole = self.transform
+        if whole.shift is None or len(self._kept) == len(self._bands):
+            return super().normal(x)
+        mean = whole.shift * whole.scale * (1 if whole.factor is None else whole.factor)
+        offset = math.sqrt(self.original_shape[0]) * mean
+        if x.dtype not in self._measured or squared_norm(offset) > MOST_CANCELLED * self.energy:
+            return super().normal(x)
+        self.transform = whole._replace(shift=None)
+        self.cancelled_energy = squared_norm(offset)
+        try:
+            if whole.axis:
+                return super().normal(x) - np.outer(offset.conj(), offset @ x).astype(x.dtype)
+            z = super().normal(x - x.mean(0, double(x.dtype)).astype(x.dtype))
+            return z - z.mean(0, double(x.dtype)).astype(x.dtype)
+        finally:
+            self.transform = whole
 
     def _load(self, tile: Tile) -> Block:
         if (start := tile.rows.start) not in self._kept:

@@ -19,7 +19,7 @@ _KERNEL_ENTRIES = 1 << 12  # Below this, SciPy is as fast.
 _CHUNK_ENTRIES = 1 << 18
 _EXPLICIT_RESIDUAL_ENTRIES = 1 << 26
 _FACTOR_RANGE = 1e12  # Factors within this of 1 keep thin matrices well within float32.
-_MOST_CANCELLED = 4  # Times the energy; beyond it, single precision would lose digits.
+MOST_CANCELLED = 4  # Times the energy; beyond it, single precision would lose digits.
 
 
 def compressed(matrix: Any) -> Any:
@@ -148,7 +148,7 @@ class SparseBlock(Implicit):
         return np.asarray(stored.transpose @ thin.conj()).conj() if backward else thin
 
     def _needs_double(self) -> bool:
-        return self._outer is not None and self.cancelled_energy > _MOST_CANCELLED * self._energy
+        return self._outer is not None and self.cancelled_energy > MOST_CANCELLED * self._energy
 
     def moments(self, spread: bool) -> Moments:
         zeros = Moments(self._zeros(), *np.zeros((3, self.shape[self.transform.axis])))

@@ -109,7 +109,7 @@ def test_a_large_block_is_cut_and_its_nan_still_located(monkeypatch):
 def test_the_rows_are_not_kept():
     block = sample((500, 300), "float64")
     tracemalloc.start()
-    result = corutv.svd((block for _ in range(40)), 2, oversample=4, rng=0)
+    result = corutv.svd((block for _ in range(100)), 2, oversample=4, rng=0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * np.prod(result.shape) / 4

@@ -126,6 +126,11 @@ def test_bad_rows_are_flagged(factor, save_table, out, units, flags):
     assert "Outlier map" in page(out)
 
 
+def test_at_full_rank_only_the_score_distance_is_drawn(factor, save_table, out):
+    assert factor(save_table(TABLE), "--rank 8 --robust").status == 0
+    assert "score distance against row" in page(out)
+
+
 def test_octane(factor, data, out):
     factor(data / "matrices" / "octane.csv", "--rank 2 --robust")
     flagged = {int(row[1]) + 1 for row in rows_of(out / "flagged_rows.csv")[1:]}

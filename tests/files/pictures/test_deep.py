@@ -83,7 +83,11 @@ def test_lzw_needs_no_extra(tmp_path, no_codecs):
 
 @pytest.mark.parametrize(
     ("stored", "options"),
-    [(DEEP / 65535, {}), (DEEP, {"tile": (16, 16)}), (DEEP[..., 0].astype(">f4"), {})],
+    [
+        (DEEP / 65535, {"photometric": "rgb"}),
+        (DEEP, {"tile": (16, 16)}),
+        (DEEP[..., 0].astype(">f4"), {}),
+    ],
 )
 def test_a_missing_codec_is_named(tmp_path, no_codecs, stored, options):
     tifffile.imwrite(path := tmp_path / "a.tif", stored, compression="zlib", **options)

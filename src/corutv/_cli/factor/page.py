@@ -134,23 +134,23 @@ def _outlier_map(matrix: Matrix, outliers: Outliers, colours: report.Groups | No
     kinds, distances = outliers.kinds(), outliers.distances
     rows = np.union1d(_shown(len(kinds)), outliers.rows[:_MOST_SCATTERED])
     colours = colours and colours.of_rows(rows)
-    chart = report.scatter(
-        distances[rows, 0],
-        distances[rows, 1],
-        "score distance",
-        "orthogonal distance",
-        list(map(matrix.row_name, rows.tolist())),
-        colours,
-        outliers.cutoffs,
-    )
+    names = list(map(matrix.row_name, rows.tolist()))
+    within, orthogonal = distances[rows].T
+    if orthogonal.any():
+        axes = "score distance", "orthogonal distance"
+        chart = report.scatter(within, orthogonal, *axes, names, colours, outliers.cutoffs)
+        guide = "Rows to the right lie far out along the components; rows above do not fit them."
+    else:
+        axes, cutoffs = ("row", "score distance"), (0, outliers.cutoffs[0])
+        chart = report.scatter(rows, within, *axes, names, colours, cutoffs)
+        guide = "Every row fits the components exactly; those above lie far out along them."
     worst = [(matrix.row_name(i), kinds[i], *distances[i]) for i in outliers.rows[:_ROWS_LISTED]]
     return report.row(
         report.section(
             "Outlier map",
             chart,
             report.legend(colours),
-            text="Rows to the right lie far out along the components; rows above do not fit them. "
-            "Each dashed cutoff also flags about 2.5% of good rows.",
+            text=f"{guide} Each dashed cutoff also flags about 2.5% of good rows.",
         ),
         report.section(
             "Flagged rows",

@@ -1,6 +1,7 @@
 """Single images."""
 
 import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -41,7 +42,7 @@ _BEST_QUALITY: dict[str, dict[str, int]] = {
 def open_image(path: Path, most: int = MOST_IMAGE_PIXELS) -> Iterator[PillowPages | TiffPages]:
     """Open an image of up to `most` pixels. A failure in decoding it becomes a ValueError."""
     check_file(path)
-    with path.open("rb") as file:
+    with _Bounded(io.FileIO(path)) as file:
         with _blamed_on(path):
             pages = open_pages(file, list(_SUFFIXES_OF))
             width, height = map(int, pages.header().size)
@@ -90,6 +91,13 @@ def write_image(path: Path, pixels: Array) -> None:
         encoded = buffer.getvalue()
     with create(path) as file:
         file.write(encoded)
+
+
+class _Bounded(io.BufferedReader):
+    """Allocates no more than the file holds, whatever length a damaged header gives."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(size and min(size, os.fstat(self.fileno()).st_size))
 
 
 @contextmanager

@@ -22,7 +22,7 @@ def on_white(pixels: Array, note: Note) -> Array:
     """Lay pixels whose last channel is alpha over white."""
     colour, alpha = pixels[..., :-1], pixels[..., -1:]
     whole = pixels.dtype.kind != "f"
-    white = np.iinfo(pixels.dtype).max if whole else max(alpha.max(), 1)
+    white = np.iinfo(pixels.dtype).max if pixels.dtype.char in "BH" else max(alpha.max(), 1)
     if alpha.min() < white:
         note("laid transparent pixels over white")
         opacity = alpha / np.float32(white)

@@ -74,6 +74,7 @@ def test_truncated(tmp_path, frames, save_video, read_clip, name, options, kept)
 @pytest.mark.parametrize(
     ("name", "codec"), [("a.ts", "mpeg4"), ("a.flv", "flv"), ("a.wmv", "wmv2")]
 )
+@pytest.mark.filterwarnings("ignore:.*within a packet")
 def test_streams_that_break_off(tmp_path, frames, save_video, read_clip, name, codec):
     noise = np.random.default_rng(0).integers(0, 256, frames.shape, dtype=np.uint8)
     path = save_video(tmp_path / name, noise, codec)
@@ -162,7 +163,8 @@ def test_odd_sides_gain_a_line(tmp_path, frames, read_clip):
 
 @pytest.mark.parametrize(("name", "codec"), [("a.y4m", "rawvideo"), ("a.ogv", "libvpx")])
 def test_other_streams_cut_within_a_packet(tmp_path, frames, save_video, read_clip, name, codec):
-    path = save_video(tmp_path / name, frames, codec)
+    clip = np.tile(frames, (3, 1, 1, 1))
+    path = save_video(tmp_path / name, clip, codec, prepare=lambda stream: stream.options.clear())
     path.write_bytes(path.read_bytes()[:-9])
     with pytest.warns(UserWarning, match="truncated within a packet"):
         read_clip(path)

@@ -18,7 +18,8 @@ _TS_PACKETS, _TS_SYNC = {188: 0, 192: 4, 204: 0}, b"\x47"
 def check_whole(path: Path) -> bool:
     """Refuse an AVI, MP4, QuickTime, Matroska, WebM or MPEG-TS file that ends within a chunk.
 
-    Recorders leave M2TS, Ogg and ASF that way, so those get a warning, and False.
+    Recorders leave M2TS, Ogg and ASF that way, so those get a warning. False means a cut M2TS,
+    whose last frames are forgiven.
     """
     size, end = path.stat().st_size, 0
     with path.open("rb") as file:
@@ -31,7 +32,7 @@ def check_whole(path: Path) -> bool:
         warnings.warn(f"{path} is truncated within a packet: its end is missing", stacklevel=2)
     elif end > size:
         raise ValueError(f"{path} is truncated: it has {size:,} of at least {end:,} bytes")
-    return end <= size
+    return end <= size or not packet
 
 
 def _chunk_length(file: BinaryIO, start: int) -> int:

@@ -26,7 +26,8 @@ _MOST_VALUES = 4 * MOST_IMAGE_PIXELS
 
 # The package applies its own limit, with a message that gives the size, and reports damage itself.
 Image.MAX_IMAGE_PIXELS = None
-logging.getLogger("tifffile").addHandler(logging.NullHandler())
+for _library in ("PIL", "tifffile"):
+    logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
 class Header(NamedTuple):

@@ -21,14 +21,14 @@ enum Sum : uint8_t { kOffset, kBefore, kAfter };
 
 // Fills `bytes`, and returns their unit.
 float round_column(int8_t* bytes, const float* column, Index length, const Word* keys, Word key) {
-  Vector<float> sizes{};
+  Floats sizes{};
   for (Index i = 0; i < length; i += kFloats) {
-    sizes = larger(magnitude(load<float>(column + i)), sizes);
+    sizes = larger(magnitude(floats(column + i)), sizes);
   }
   const float unit = lane_max(sizes) / (kLargestByte - 0.1F);
   const float inverse = unit > kLeastRange ? 1 / unit : 0;
   for (Index i = 0; i < length; i += kFloats) {
-    store(bytes + i, round_randomly(load<float>(column + i), inverse, keys + i, key));
+    store(bytes + i, round_randomly(floats(column + i), inverse, keys + i, key));
   }
   return unit;
 }
@@ -94,11 +94,11 @@ void forward(const Layout& layout, Index top, const Word* words, Index width, co
     }
   }
   for (Index line = 0; line < kStrip; line += kFloats) {
-    const auto fact = [&](Fact name) { return load<float>(layout.fact(name, top + line)); };
+    const auto fact = [&](Fact name) { return floats(layout.fact(name, top + line)); };
     const auto step = fact(kStep), mean = fact(kMean), centre = fact(kCentre);
     for (Index column = 0; column < width; ++column) {
       float* out = y + column * y_pitch + line;
-      const auto centred = load<float>(out) - centre * summary[kRoundedTotal * width + column];
+      const auto centred = floats(out) - centre * summary[kRoundedTotal * width + column];
       store(out, step * centred + mean * summary[kTotal * width + column]);
     }
   }
@@ -109,15 +109,15 @@ void forward(const Layout& layout, Index top, const Word* words, Index width, co
 float round_y(const Layout& layout, Index top, const float* y, Word key, int8_t* bytes,
               double* sums, Index width) {
   alignas(kCacheLine) float weighted[kStrip];
-  const auto fact = [&](Fact name, Index i) { return load<float>(layout.fact(name, top + i)); };
-  Vector<float> means{}, centres{}, squares{}, spreads{};
+  const auto fact = [&](Fact name, Index i) { return floats(layout.fact(name, top + i)); };
+  Floats means{}, centres{}, squares{}, spreads{};
   for (Index i = 0; i < kStrip; i += kFloats) {
-    means += load<float>(y + i) * fact(kMean, i);
-    store(weighted + i, load<float>(y + i) * fact(kStep, i));
+    means += floats(y + i) * fact(kMean, i);
+    store(weighted + i, floats(y + i) * fact(kStep, i));
   }
   const double unit = round_column(bytes, weighted, kStrip, layout.line_keys + top, key);
   for (Index i = 0; i < kStrip; i += kFloats) {
-    const auto values = load<float>(bytes + i);  // Unrounded, their squares could leave float32.
+    const auto values = floats(bytes + i);  // Unrounded, their squares could leave float32.
     centres += values * fact(kCentre, i);
     squares += values * values;
     spreads += fact(kSpread, i);
@@ -156,12 +156,12 @@ CORUTV_KERNEL(round_x)(const Layout* layout, Index width, const float* x, const 
   const Index pitch = layout->pitch;
   for (Index column = 0; column < width; ++column, x += pitch, bytes += pitch, ++summary) {
     const float unit = round_column(bytes, x, pitch, layout->position_keys, keys[column]);
-    Vector<float> total{}, rounded{}, squares{};
+    Floats total{}, rounded{}, squares{};
     for (Index i = 0; i < pitch; i += kFloats) {
-      const auto values = load<float>(x + i);
+      const auto values = floats(x + i);
       total += values;
       squares += values * values;
-      rounded += load<float>(bytes + i);
+      rounded += floats(bytes + i);
     }
     summary[kUnit * width] = unit;
     summary[kTotal * width] = lane_sum(total);

@@ -10,7 +10,9 @@
 namespace CORUTV_BUILD {
 
 constexpr Index kStrip = 128;  // Lines that stay in cache between the two products.
-constexpr Index kFloats = kLanes<float>;
+constexpr Index kFloats = 16;
+using Floats = Vector<float, kFloats>;
+using Codes = Vector<Word, kFloats>;
 constexpr float kLeastRange = 1e-30F;  // Its reciprocal must not overflow.
 
 // What is known of each line. The spread is the sum of (code − centre)².
@@ -25,12 +27,16 @@ struct Layout {
   float* fact(Fact name, Index line) const { return facts + name * height + line; }
 };
 
-// ⌊values·factor + u⌋, where u in [0, 1) is the top of the product of two random odd keys.
-CORUTV_INLINE Words round_randomly(Vector<float> values, float factor, const Word* keys, Word key) {
-  constexpr float kUnit = 1 << 16, kLimit = 256 * kUnit;  // The limit also replaces NaN.
-  const auto scaled = larger(smaller(values * (factor * kUnit), splat(kLimit)), splat(-kLimit));
-  const auto random = bits_as<SignedWords>(load<Word>(keys) * key >> 16);
-  return bits_as<Words>((convert<int32_t>(scaled) + random) >> 16);
+template <class T>
+CORUTV_INLINE Floats floats(const T* source) {
+  return load<float, kFloats>(source);
+}
+
+// The low byte of ⌊values·factor + u⌋, for u in [0, 1) from the product of two random odd keys.
+CORUTV_INLINE Codes round_randomly(Floats values, float factor, const Word* keys, Word key) {
+  constexpr Word kFractionBits = 13;
+  const auto fixed = bits_as<Codes>(values * (factor * (1U << kFractionBits)) + kToInteger);
+  return (fixed + (load<Word, kFloats>(keys) * key >> (32 - kFractionBits))) >> kFractionBits & 255;
 }
 
 }  // namespace CORUTV_BUILD

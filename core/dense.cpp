@@ -15,6 +15,7 @@ constexpr Index kLine = 64, kLines = 32, kPatch = kLine * kLines;  // 16 KiB of 
 // and prefetching crowd out the arithmetic.
 constexpr Index kTurn = 16;
 constexpr Index kPatchesAhead = 3;  // Far enough to cover the latency of memory.
+constexpr Index kPatchesDown = 16;  // A run of a page or more in each column.
 
 // Prefetches a patch at an even pace: in a burst, the requests would stall the products.
 class Upcoming {
@@ -107,29 +108,40 @@ double sweep(const Matrix& matrix, bool by_columns, Index first, Index last, boo
   };
   const Index panels = round_up(width / kLanes<T>, kMostRegisters) / kMostRegisters;
   Upcoming upcoming(matrix, fused ? 2 * panels : panels);
-  const Index padded = round_up(columns, span);
+  // Patches go across a strip, unless the storage runs down and nothing ties them to their strip.
+  const Index run = by_columns && !fused ? kPatchesDown : 1;
+  struct Place {
+    Index top, left, down;
+  };
+  const auto advance = [&](Place& place) {
+    place.top += height;
+    if (++place.down < run && place.top < last) return;
+    place.left += span;
+    place = place.left < columns ? Place{place.top - place.down * height, place.left, 0}
+                                 : Place{place.top, 0, 0};
+  };
+  Place place{first, 0, 0}, ahead = place;
+  for (Index i = 0; i < kPatchesAhead; ++i) advance(ahead);
   double energy = 0;
-  for (Index top = first; top < last + (fused ? height : 0); top += height) {
-    if (forward && top < last) clear(rows_of_y(top), height * width);
-    for (Index left = 0; left < columns; left += span) {
-      T* patch = fused ? strip + left * height : strip;
-      const Index ahead = left + kPatchesAhead * span;
-      const Window next = window(top + ahead / padded * height, ahead % padded);
-      upcoming.start(matrix.address(next.line, next.position));
-      if (fused && top > first) {
-        const T* previous = rows_of_y(top - height);
-        multiply_patch(z + left * width, patch, !by_columns, previous, width, upcoming);
-      }
-      if (top >= last) continue;
-      const Window here = window(top, left);
-      if (here.lines * here.length < kPatch) clear(patch, kPatch);
-      read(matrix, here, patch, kLine);
-      if (measure) energy += energy_of(patch);
-      if (forward) {
-        multiply_patch(rows_of_y(top), patch, by_columns, x + left * width, width, upcoming);
-      } else {
-        multiply_patch(z + left * width, patch, !by_columns, rows_of_y(top), width, upcoming);
-      }
+  for (; place.top < last + (fused ? height : 0); advance(place), advance(ahead)) {
+    const Index top = place.top, left = place.left;
+    T* patch = fused ? strip + left * height : strip;
+    const Window next = window(ahead.top, ahead.left);
+    upcoming.start(matrix.address(next.line, next.position));
+    if (fused && top > first) {
+      const T* previous = rows_of_y(top - height);
+      multiply_patch(z + left * width, patch, !by_columns, previous, width, upcoming);
+    }
+    if (top >= last) continue;
+    const Window here = window(top, left);
+    if (here.lines * here.length < kPatch) clear(patch, kPatch);
+    read(matrix, here, patch, kLine);
+    if (measure) energy += energy_of(patch);
+    if (forward) {
+      if (left == 0) clear(rows_of_y(top), height * width);
+      multiply_patch(rows_of_y(top), patch, by_columns, x + left * width, width, upcoming);
+    } else {
+      multiply_patch(z + left * width, patch, !by_columns, rows_of_y(top), width, upcoming);
     }
   }
   return energy;

@@ -20,6 +20,9 @@ using Word = uint32_t;  // Unsigned, so that sums over data with NaN in it may w
 using Words = Vector<Word>;
 using SignedWords = Vector<int32_t>;
 
+// Adding 1.5·2²³ leaves the nearest integer in the low 22 bits of a float.
+constexpr float kToInteger = 12582912.F;
+
 // How many times the rate of float32 the products run at; 0 where they are no faster.
 #if defined(__AVX512VNNI__)
 constexpr Index kByteGain = 4, kPairGain = 2;

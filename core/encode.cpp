@@ -16,13 +16,13 @@ struct Survey {
 Survey survey(const Matrix& matrix, const Layout& layout, Index line, float* values) {
   const Index length = matrix.length, whole = length - length % kFloats;
   read(matrix, {line, 1, 0, length}, values, 0);
-  auto lows = load<float>(values + length - kFloats), highs = lows;
+  auto lows = floats(values + length - kFloats), highs = lows;
   double total = 0, energy = 0;
   for (Index start = 0; start < whole; start += kRun) {
-    Vector<float> sums{}, squares{};
+    Floats sums{}, squares{};
     for (Index i = start; i < smaller(start + kRun, whole); i += kFloats) {
       prefetch(matrix.address(line + 4, i / 2));
-      const auto entries = load<float>(values + i);
+      const auto entries = floats(values + i);
       lows = smaller(entries, lows);
       highs = larger(entries, highs);
       sums += entries;
@@ -67,12 +67,12 @@ CORUTV_KERNEL(encode_strip)(const Matrix* source, const Layout* codes, Index top
       energy += lines[place].energy;
     }
     for (Index i = 0; i < matrix.length; i += kFloats) {
-      Words word{};
+      Codes word{};
       CORUTV_UNROLL
       for (Index place = 0; place < 4; ++place) {
         prefetch(matrix.address(first + place + 4, (matrix.length + i) / 2));
-        const auto values = load<float>(scratch + place * layout.pitch + i) - lines[place].low;
-        const Words code =
+        const auto values = floats(scratch + place * layout.pitch + i) - lines[place].low;
+        const Codes code =
             round_randomly(values, lines[place].inverse_step, layout.position_keys + i,
                            layout.line_keys[first + place]);
         word += code << static_cast<Word>(8 * place);

@@ -24,9 +24,8 @@ void choose_step(float energy, float* step, float* inverse) {
 }
 
 CORUTV_INLINE Words pair_up(const float* low, const float* high, Vector<float> inverse) {
-  // Adding 1.5·2²³ leaves the nearest integer in the low bits.
   const auto rounded = [&](const float* values) {
-    return bits_as<Words>(load<float>(values) * inverse + 12582912.F);
+    return bits_as<Words>(load<float>(values) * inverse + kToInteger);
   };
   return (rounded(low) & 0xFFFF) | rounded(high) << 16;
 }

@@ -135,10 +135,13 @@ struct Constant {
   static constexpr Index value = N;
 };
 
-// Calls step(index, lanes) over [start, stop): on vectors of N, then on single numbers.
+// Calls step(index, lanes) over [start, stop): on vectors of N, then on shorter ones.
 template <Index N, class Step>
 CORUTV_INLINE void in_vectors(Index start, Index stop, Step step) {
   for (; start + N <= stop; start += N) step(start, Constant<N>{});
+  if constexpr (N > 8) {
+    for (; start + 4 <= stop; start += 4) step(start, Constant<4>{});
+  }
   for (; start < stop; ++start) step(start, Constant<1>{});
 }
 

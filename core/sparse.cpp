@@ -11,11 +11,13 @@ constexpr Index kPanel = 16;
 constexpr Index kColumnsAhead = 8, kEntriesAhead = 32;
 
 // Neighbouring entries of one line.
-template <class T, class I>
+template <class T, class I, class V>
 struct Run {
   const I* indices;
-  const T* values;
+  const V* values;
   Index count;
+
+  CORUTV_INLINE T value(Index p) const { return static_cast<T>(values[p]); }
 
   // target += Σ value·thin[index]. Also prefetches the same rows of `later`.
   CORUTV_INLINE void gather(const T* thin, Index width, T* target, Index later) const {
@@ -26,34 +28,34 @@ struct Run {
     };
     Vector<T, kPanel> even{}, odd{};  // Two sums hide the latency of a multiply-add.
     for (Index p = 0; p + 1 < count; p += 2) {
-      even += values[p] * term(p);
-      odd += values[p + 1] * term(p + 1);
+      even += value(p) * term(p);
+      odd += value(p + 1) * term(p + 1);
     }
-    if (count % 2 != 0) even += values[count - 1] * term(count - 1);
+    if (count % 2 != 0) even += value(count - 1) * term(count - 1);
     add_to(target, even + odd);
   }
 
   // thin[index] += value·source.
   CORUTV_INLINE void scatter(T* thin, Index width, const T* source) const {
     const auto factor = load<T, kPanel>(source);
-    for (Index p = 0; p < count; ++p) add_to(thin + indices[p] * width, values[p] * factor);
+    for (Index p = 0; p < count; ++p) add_to(thin + indices[p] * width, value(p) * factor);
   }
 };
 
-template <class T, class I>
+template <class T, class I, class V>
 struct Sweep {
   const Sparse& matrix;
   Index width;
   const T* x;
   T *y, *z;
-  T* scratch;  // For a line's values, if they must be converted; else null.
+  V* scratch;  // For a line's values, if they are integers; else null.
   const I* starts = static_cast<const I*>(matrix.starts);
   const I* indices = static_cast<const I*>(matrix.indices);
   bool fused = x != nullptr && z != nullptr;
 
-  CORUTV_INLINE Run<T, I> run(Index start, Index stop) const {
+  CORUTV_INLINE Run<T, I, V> run(Index start, Index stop) const {
     if (scratch == nullptr) {
-      return {indices + start, static_cast<const T*>(matrix.values.data) + start, stop - start};
+      return {indices + start, static_cast<const V*>(matrix.values.data) + start, stop - start};
     }
     if (stop > start) read(matrix.values, {0, 1, start, stop - start}, scratch, 0);
     return {indices + start, scratch, stop - start};
@@ -142,17 +144,20 @@ CORUTV_KERNEL(sweep_sparse)(const Sparse* sparse, Index top, Index bottom, Index
   const Sparse& matrix = *sparse;
   in_precision(precision, [&](auto zero) {
     using T = decltype(zero);
-    const auto sweep_with = [&](auto index) {
-      const Sweep<T, decltype(index)> sweep{matrix,
-                                            width,
-                                            static_cast<const T*>(x),
-                                            static_cast<T*>(y),
-                                            static_cast<T*>(z),
-                                            static_cast<T*>(scratch)};
-      if (matrix.by_columns != 0) return sweep.by_columns(top, bottom, height, cursors);
-      sweep.by_rows(top, bottom);
-    };
-    matrix.index_bytes == sizeof(int32_t) ? sweep_with(int32_t{}) : sweep_with(int64_t{});
+    in_precision(scratch == nullptr ? matrix.values.itemsize : precision, [&](auto value) {
+      using V = decltype(value);
+      const auto sweep_with = [&](auto index) {
+        const Sweep<T, decltype(index), V> sweep{matrix,
+                                                 width,
+                                                 static_cast<const T*>(x),
+                                                 static_cast<T*>(y),
+                                                 static_cast<T*>(z),
+                                                 static_cast<V*>(scratch)};
+        if (matrix.by_columns != 0) return sweep.by_columns(top, bottom, height, cursors);
+        sweep.by_rows(top, bottom);
+      };
+      matrix.index_bytes == sizeof(int32_t) ? sweep_with(int32_t{}) : sweep_with(int64_t{});
+    });
   });
   return 0;
 }

@@ -10,7 +10,7 @@ from corutv._typing import Array
 
 _LINE, _LINES = 64, 32  # A patch, as in `core/dense.cpp`.
 _ROWS_PER_SUM = 1 << 15  # Longer sums continue in float64.
-_PRODUCTS_PER_THREAD = 1 << 22
+_PRODUCTS_PER_THREAD = 1 << 23
 
 
 def sweep(
@@ -43,7 +43,7 @@ def sweep(
 
     least = _PRODUCTS_PER_THREAD // (columns * width)
     # Each share has a Z of its own, which must stay small beside its rows.
-    grain = max(8 * least, 64 * width if backward else 1)
+    grain = max(4 * least, 64 * width if backward else 1)
     shares = split_range(rows, multiple=_LINE, least=least, grain=grain)
     totals, energies = zip(*run_parallel(sweep_share, shares), strict=True)
     if not backward:

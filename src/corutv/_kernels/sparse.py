@@ -104,7 +104,7 @@ def sweep(matrix: Sparse, thin: Array, *, forward: bool, backward: bool) -> Arra
     def sweep_share(share: slice) -> Array | None:
         z = aligned_zeros((columns, width), dtype) if backward else None
         middle = aligned_empty((height, width), dtype) if fused else y
-        as_stored = matrix.arrays[2].dtype == dtype
+        as_stored = matrix.arrays[2].dtype.kind == "f"
         scratch = None if as_stored else aligned_empty((matrix.longest + 1,), dtype)
         cursors = aligned_empty((2, columns), np.int64) if matrix.by_columns else None
         sizes = share.start, share.stop, height, precision(dtype), width

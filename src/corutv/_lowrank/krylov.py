@@ -45,7 +45,10 @@ def _search(lanczos: Lanczos, monitor: "_Monitor", budget: float) -> Verdict:
         last = size + 2 * width > normal.side
         # Solve the eigenproblem when that may well end the search, or is cheap beside the sweeps.
         wait = max((monitor.steps_left - 0.5) * step, spent / limit.SWEEPS_PER_CHECK)
-        due = unchecked >= min(wait, limit.SWEEPS_PER_CHECK * prices.check(size))
+        check = prices.check(size)
+        due = unchecked >= min(wait, limit.SWEEPS_PER_CHECK * check)
+        # After one that failed, steps worth as much as a check come before the next.
+        due = due and (math.isnan(monitor.error) or unchecked + step > check)
         if full or (due and monitor.ready()):
             verdict, unchecked = monitor.check(), 0.0
         rank = min(monitor.rank, size)
@@ -53,8 +56,7 @@ def _search(lanczos: Lanczos, monitor: "_Monitor", budget: float) -> Verdict:
         if verdict is not Verdict.SHORT:
             return verdict
         ahead = monitor.steps_left * step - unchecked
-        # Where `tol` is to find the rank, that may prove far higher than the plan's.
-        ahead += prices.check(size + width)
+        ahead += check
         if last or ahead > budget or spent > 2 * budget + ahead:
             return Verdict.COSTLY
         if full:
@@ -84,7 +86,7 @@ class _Monitor:
     def check(self) -> Verdict:
         """Find the Ritz pairs, and have them judged."""
         goal, rest = self.goal, self.lanczos.rest()
-        self.ritz = ritz = self.lanczos.ritz()
+        self.ritz = ritz = self.lanczos.ritz(goal.accuracy)
         self.rank = rank = goal.wanted(ritz.values, rest) or len(ritz.values)
         if rank + limit.MARGIN > len(ritz.values):
             return Verdict.SHORT

@@ -7,7 +7,15 @@ import numpy as np
 from corutv._lowrank import thresholds as limit
 from corutv._lowrank.normal import Normal
 from corutv._operators.block import Residual
-from corutv._operators.thin import adjoint, double, epsilon, inner, small_eigh, times
+from corutv._operators.thin import (
+    adjoint,
+    double,
+    epsilon,
+    inner,
+    leading_eigenpairs,
+    small_eigh,
+    times,
+)
 from corutv._typing import Array
 
 _LEAST_NORM = {"f": 1e-15, "d": 1e-140}  # Whose square, even times eps, does not underflow.
@@ -125,13 +133,18 @@ class Lanczos:
         """The share of the energy that lies outside the basis."""
         return self.normal.rest(float(self._projected.diagonal()[: self.size].real.sum()))
 
-    def ritz(self) -> Ritz:
-        """Solve the small eigenproblem."""
+    def ritz(self, accuracy: float) -> Ritz:
+        """Solve the small eigenproblem, in the precision of the basis if `accuracy` allows."""
         projected = self._projected[: self.size, : self.size]
-        values, vectors = small_eigh(projected)
+        diagonal = abs(projected.diagonal())
+        # The newest vector lies in the unresolved spectrum, below all that is wanted.
+        clear = epsilon(self.dtype) * diagonal.max() < accuracy * diagonal[-1]
+        dtype = self.dtype if clear else projected.dtype
+        values, vectors = leading_eigenpairs(projected.astype(dtype, copy=False), self.size)
+        vectors = vectors.astype(projected.dtype)
         residuals = np.sqrt((abs(self._coupling @ vectors[-self.width :]) ** 2).sum(0))
-        swept, top = abs(projected.diagonal()) @ abs(vectors) ** 2, max(values[0], 0)
-        noise = self.normal.noise(top, swept) + epsilon(float) * top  # The latter is LAPACK's.
+        swept, top = diagonal @ abs(vectors) ** 2, max(values[0], 0)
+        noise = self.normal.noise(top, swept) + epsilon(dtype) * top  # The latter is LAPACK's.
         return Ritz(values, vectors, residuals, noise)
 
     def blur(self, ritz: Ritz, rank: int, kept: int) -> Array:

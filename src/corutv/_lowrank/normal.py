@@ -89,7 +89,7 @@ class Coded(Normal):
         return prices.shared(self.operator.costs.read + prices.BYTE_ENCODING * entries)
 
     def product_price(self, width: int) -> float:
-        arithmetic = self.operator.costs.column * width / (prices.INTEGER_RATE * build().byte_gain)
+        arithmetic = self.operator.costs.column * width / (prices.BYTE_RATE * build().byte_gain)
         return prices.sweep(arithmetic, prices.BYTE_READ * math.prod(self.operator.shape))
 
 
@@ -125,9 +125,9 @@ class Gram(Normal):
         if self._block is not None:
             return 0.0
         costs, gain = self.operator.costs, self._in_pairs * build().pair_gain
-        speed = prices.INTEGER_RATE * gain or prices.rate(self.dtype)
+        speed = prices.PAIR_RATE * gain or prices.rate(self.dtype)
         return prices.shared(costs.gram / speed + costs.read) + prices.GRAM_ENTRY * self.side**2
 
     def product_price(self, width: int) -> float:
         entries = self.side**2 / prices.rate(self.dtype)
-        return prices.sweep(2 * entries * width, 8 * prices.BYTE_READ * entries / 2)
+        return prices.sweep(2 * entries * width, 2 * prices.BYTE_READ * entries)

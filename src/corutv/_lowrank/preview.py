@@ -16,7 +16,7 @@ class Preview(NamedTuple):
 
     share_of_top: float = 1.0  # Over σ₁²; 0 if there is next to nothing beyond the rank.
     share_of_spread: float = 1.0  # Over the sum of all but σ₁².
-    flatness: float = 1.0  # The mean of the next few, over it.
+    flatness: float = limit.USUAL_FLATNESS  # The mean of the next few, over it.
 
 
 def look_ahead(operator: Operator, goal: Goal) -> Preview:
@@ -26,7 +26,7 @@ def look_ahead(operator: Operator, goal: Goal) -> Preview:
     with np.errstate(all="ignore"):
         sample = operator.sample(goal.rank + limit.PREVIEW_ROWS)
         gram = None if sample is None else sample @ adjoint(sample)
-    if gram is None or not np.isfinite(gram).all() or not gram.diagonal().all():
+    if gram is None or not np.isfinite(gram).all():
         return Preview()
     (pstrf,) = scipy.linalg.get_lapack_funcs(("pstrf",), (gram,))
     triangle, _, count, _ = pstrf(gram, tol=0)
@@ -36,5 +36,6 @@ def look_ahead(operator: Operator, goal: Goal) -> Preview:
     if (
         tail <= goal.accuracy * last / limit.PREVIEW_ROWS
     ):  # One stable pass then settles everything.
-        return Preview(0.0, 0.0, 0.0)
+        # Rows of zeros suggest that the sample has missed what matters.
+        return Preview(0.0, 0.0, 0.0) if gram.diagonal().all() else Preview()
     return Preview(last / pivots[0], last / pivots[1:].sum(), tail / (limit.PREVIEW_ROWS * last))

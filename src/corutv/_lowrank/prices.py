@@ -4,6 +4,7 @@ Prices need to be right only within a factor of two or so, since near a crossove
 about as good. They assume two threads, so that the route does not depend on how many there are.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,12 +13,12 @@ from corutv._lowrank import thresholds as limit
 
 INTERPRETER = 8e6  # The Python in one iteration.
 RISK = 1.2  # A stage in less than the factors' precision may prove too coarse, and be wasted.
-# A product of short integers, for each multiple of float32's rate that the build claims for it.
-INTEGER_RATE = 1.7
+# Products of bytes and of 16 bits, for each multiple of float32's rate that the build claims.
+BYTE_RATE, PAIR_RATE = 1.6, 2.1
 BYTE_READ = 6  # Fetching one code.
 BYTE_ENCODING = 12  # Making one, in fresh memory.
 GRAM_ENTRY = 100  # Clearing, summing and mirroring one entry of a Gram matrix.
-_THREAD_START = 4e6  # Less work than this gains nothing from a second thread.
+_THREAD_START = 8e6  # Waking a second thread, and waiting for it.
 _WIDTHS = (8, 16, 32, 64, 128, 256, 512)
 _RANKS_PER_WIDTH = 10  # A narrower block would mistake a smooth spectrum for repeated values.
 
@@ -29,7 +30,7 @@ def rate(dtype: np.dtype) -> float:
 
 def shared(price: float) -> float:
     """The price of work that threads can share."""
-    return max(price / 2, min(price, _THREAD_START))
+    return min(price, price / 2 + _THREAD_START)
 
 
 def sweep(arithmetic: float, read: float) -> float:
@@ -37,9 +38,9 @@ def sweep(arithmetic: float, read: float) -> float:
     return shared(max(arithmetic, read) + 0.3 * min(arithmetic, read))
 
 
-def eigen(size: int, count: int) -> float:
+def eigen(size: int, count: int, speed: float = 1) -> float:
     """The leading `count` eigenpairs of a Hermitian matrix; most of it runs at BLAS-2 speed."""
-    return size**2 * (3000 + 8.0 * size + 25 * min(count, size / 2))
+    return size**2 * (2000 + 3.2 * size + min(20 * count, 4 * size)) / speed**0.75
 
 
 def rayleigh_ritz(rows: int, rank: int, dtype: np.dtype) -> float:
@@ -55,12 +56,12 @@ def preview(columns: int, rank: int) -> float:
 
 def orthogonalization(side: int, width: int, size: int, dtype: np.dtype) -> float:
     """All of a Lanczos step on a basis of `size` vectors but its product."""
-    return shared(16.0 * side * width * (size + 6 * width) / rate(dtype)) + INTERPRETER
+    return shared(4.0 * side * (width + 8) * (size + 6 * width) / rate(dtype)) + INTERPRETER
 
 
 def check(size: int) -> float:
     """Finding and judging the Ritz pairs of a basis."""
-    return eigen(size, size) + INTERPRETER
+    return eigen(size, size) + 2 * INTERPRETER
 
 
 def capacity(rank: int, width: int) -> int:
@@ -78,15 +79,17 @@ def fewest_steps(rank: int, width: int) -> float:
     return 2 + 1.1 * (rank + limit.MARGIN) / width
 
 
-def lanczos(step: Callable[[int, int], float], rank: int) -> tuple[float, int]:
-    """The price of converging on a slow decay, and the best block width.
+def lanczos(step: Callable[[int, int], float], rank: int, flatness: float) -> tuple[float, int]:
+    """The price of converging, and the best block width.
 
     `step` is the price of one, from the width and the size of the basis.
     """
+    # Steps grow as one over the root of the gap, which is about 1 − flatness.
+    hardness = math.sqrt((1 - limit.USUAL_FLATNESS) / min(max(1 - flatness, 0.01), 0.25))
 
     def price(width: int) -> float:
-        steps = 3 + (16 + 2.6 * rank) / width
-        size = int(steps * width)
+        steps = 3 + hardness * (20 + 3 * rank) / width
+        size = min(int(steps * width), capacity(rank, width))
         return steps * step(width, size // 2) + 2 * check(size)
 
     widths = [width for width in _WIDTHS if _RANKS_PER_WIDTH * width >= rank] or _WIDTHS[-1:]

@@ -82,12 +82,13 @@ def plan(
         name = f"the fixed scheme with {power_iters} power step{'s' * (power_iters != 1)}"
         return [Stage(name, lambda *_: fixed_scheme(operator, goal, power_iters, rng))]
     rank = goal.rank if goal.tol is None else min(goal.rank, limit.PLANNED_RANK)
-    stages = [s for each in _normals(operator, goal, rng) for s in _stages(each, goal, rank, rng)]
-    stages.sort(key=lambda stage: stage.price)
-    preview = Preview()
-    if stages and prices.preview(operator.shape[1], rank) < limit.PREVIEW_SHARE * stages[0].price:
+    costs, preview = operator.costs, Preview()
+    usual = prices.shared(min(costs.gram, costs.column * prices.capacity(rank, limit.MARGIN)))
+    if prices.preview(operator.shape[1], rank) < limit.PREVIEW_SHARE * usual:
         preview = look_ahead(operator, goal)
-    stages = [stage for stage in stages if stage.normal and _promising(stage.normal, goal, preview)]
+    normals = [each for each in _normals(operator, goal, rng) if _promising(each, goal, preview)]
+    stages = [stage for each in normals for stage in _stages(each, goal, rank, preview, rng)]
+    stages.sort(key=lambda stage: stage.price)
     name = f"stable projections in {operator.dtype}"
     return [*stages, Stage(name, lambda basis, _: stable_iteration(operator, goal, basis, rng))]
 
@@ -107,20 +108,23 @@ def _normals(operator: Operator, goal: Goal, rng: np.random.Generator) -> list[N
     return normals
 
 
-def _stages(normal: Normal, goal: Goal, rank: int, rng: np.random.Generator) -> list[Stage]:
+def _stages(
+    normal: Normal, goal: Goal, rank: int, preview: Preview, rng: np.random.Generator
+) -> list[Stage]:
     """Lanczos works on any form of AᴴA, and LAPACK on the Gram matrix."""
     operator, stages = normal.operator, []
     finish = prices.rayleigh_ritz(operator.shape[0], rank, operator.dtype)
     risk = prices.RISK if normal.rounding > goal.epsilon else 1
-    if prices.capacity(rank, limit.MARGIN) < 2 * normal.side:
-        work, width = prices.lanczos(normal.step_price, rank)
+    if prices.eigen(normal.side, rank) > prices.fewest_steps(rank, rank) * prices.INTERPRETER:
+        work, width = prices.lanczos(normal.step_price, rank, preview.flatness)
         if rank + limit.WIDENING * width < normal.side:
             improve = partial(block_lanczos, normal, goal, width, rng)
             step = normal.product_price(limit.MARGIN)
             name = f"Lanczos on {normal.name}"
             stages.append(Stage(name, improve, normal, risk * (work + finish), step))
     if isinstance(gram := normal, Gram):
-        work = prices.eigen(gram.side, rank) + (least_final_share(gram, goal) > 1) * finish
+        work = prices.eigen(gram.side, rank, prices.rate(gram.dtype))
+        work += finish if least_final_share(gram, goal) > 1 else 0
         name = f"eigenvectors of {gram.name}"
         stages.append(Stage(name, lambda *_: eigenvectors(gram, goal), gram, risk * work))
     return stages

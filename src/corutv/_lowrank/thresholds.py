@@ -22,8 +22,10 @@ PROBES, PROBES_FOR_TOL = 16, 128
 
 # Whoever asks for more wants accurate vectors too, and single precision limits those.
 FINEST_IN_SINGLE = 1e-6
-# Rows in the preview beyond the rank, and the share of the cheapest stage's price it may cost.
-PREVIEW_ROWS, PREVIEW_SHARE = 16, 0.15
+# Rows in the preview beyond the rank, and the share of a usual search that it may cost.
+PREVIEW_ROWS, PREVIEW_SHARE = 16, 0.1
+# What the preview shows of a slow decay, which is assumed without one.
+USUAL_FLATNESS = 0.82
 # The preview's pivots overstate the least wanted σ² by about this many times the rank.
 PREVIEW_OPTIMISM = 2
 # About the share of the energy that rounding to bytes adds, in all its steps.

@@ -20,6 +20,7 @@ from corutv._typing import Array
 
 _SLAB_ENTRIES = 1 << 21  # About what the last-level cache keeps between two products.
 _READ_PER_BYTE = 6  # Operations in the time that memory takes for a byte.
+_ACROSS_STORAGE = 1.3  # A fused sweep of short runs down the columns, against one along rows.
 _SPARSE_SLOWDOWN = 6  # A sparse multiply-add against one in a GEMM.
 _SPARSE_PANEL = 16  # A sparse sweep costs the same for up to this many columns.
 
@@ -49,6 +50,8 @@ class MemoryOperator(Operator):
         if isinstance(self._block, DenseBlock):
             read = _READ_PER_BYTE * matrix.itemsize
             self.costs = dense_costs(self.shape, read, self._block.compiled)
+            if (matrix.strides[0] < matrix.strides[1]) != self.transposed:
+                self.costs = self.costs._replace(column=_ACROSS_STORAGE * self.costs.column)
         else:
             self.costs = sparse_costs(self.shape, matrix.nnz)
 

@@ -20,6 +20,7 @@ _CHUNK_ENTRIES = 1 << 18
 _EXPLICIT_RESIDUAL_ENTRIES = 1 << 26
 _FACTOR_RANGE = 1e12  # Factors within this of 1 keep thin matrices well within float32.
 MOST_CANCELLED = 4  # Times the energy; beyond it, single precision would lose digits.
+_MOST_OFFSET = 16  # A mean of fewer standard deviations costs about a digit when it cancels.
 
 
 def compressed(matrix: Any) -> Any:
@@ -106,13 +107,16 @@ class SparseBlock(Implicit):
         shift, factor, fill, axis, scale, _ = transform
         # Only a line without zeros can have a mean far above its spread, and subtracting it after
         # a product would cancel. Centring such a line in place fills nothing in.
-        full = np.zeros(1, bool) if shift is None else self._zeros() == 0
+        full = np.zeros(1, bool)
+        if shift is not None:
+            spread = stored.moments(axis).squares / self.shape[1 - axis]
+            full = (self._zeros() == 0) & ~(abs(shift) < _MOST_OFFSET * np.sqrt(spread))
         extreme = factor is not None and abs(np.log10(factor[factor > 0])).max(
             initial=0
         ) > np.log10(_FACTOR_RANGE)
         if full.any() or extreme or fill is not None or scale != 1:
             early = transform._replace(shift=None if shift is None else shift * full)
-            stored = stored.holding(self._values(early))
+            stored = stored.holding(self._values(early).astype(self.dtype, copy=False))
             if shift is not None:
                 shift = shift * ~full * scale * (1 if factor is None else factor)
             transform = Transform(shift, axis=axis)

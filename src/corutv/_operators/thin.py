@@ -140,22 +140,22 @@ def small_eigh(hermitian: Array) -> tuple[Array, Array]:
 
 
 def leading_eigenpairs(hermitian: Array, count: int) -> tuple[Array, Array]:
-    """At least the `count` largest eigenvalues, descending, and their vectors."""
-    n = len(hermitian)
-    if n > _LENGTHY_ORDER:
-        values, vectors = small_eigh(hermitian)
-        return values.astype(float), vectors
-    if _SUBSET_RATIO * count < n:
-        try:
-            values, vectors = scipy.linalg.eigh(
-                hermitian, subset_by_index=(n - count, n - 1), check_finite=False
-            )
-            if len(values) == count:
-                return values[::-1].astype(float), vectors[:, ::-1]
-        except np.linalg.LinAlgError:
-            pass  # Bisection gives up on some tight clusters.
-    values, vectors = scipy.linalg.eigh(hermitian, driver="evd", check_finite=False)
-    return values[::-1].astype(float), vectors[:, ::-1]
+    """At least the `count` largest eigenvalues, descending, and their vectors.
+
+    Unlike `small_eigh`, this works in the precision of the matrix. It too reads the upper triangle.
+    """
+    n, kind = len(hermitian), "he" if hermitian.dtype.kind == "c" else "sy"
+    some, every = scipy.linalg.get_lapack_funcs((kind + "evr", kind + "evd"), (hermitian,))
+    failed = n > _LENGTHY_ORDER or not n
+    if not failed and _SUBSET_RATIO * count < n:
+        values, vectors, found, _, code = some(hermitian, range="I", il=n - count + 1, lwork=64 * n)
+        if found == count and not code:  # Bisection gives up on some tight clusters.
+            return values[:count][::-1].astype(float), vectors[:, ::-1]
+    if not failed:
+        values, vectors, failed = every(hermitian, lwork=2 * n * n + 64 * n)
+        values, vectors = values[::-1], vectors[:, ::-1]
+    values, vectors = small_eigh(hermitian) if failed else (values, vectors)
+    return values.astype(float), vectors
 
 
 def small_svd(matrix: Array) -> tuple[Array, Array, Array]:

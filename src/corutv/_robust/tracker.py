@@ -12,6 +12,7 @@ from corutv._typing import Array
 
 _LEAST_WIDTH = 16
 _GRAM_PREMIUM = 1.8  # The Gram matrix is exact where a subspace step is not.
+_EIGEN_PREMIUM = 2  # An eigenproblem has one thread, where the sweep has two.
 _MARGIN = 4  # Columns beyond the rank: they show that no larger value has been left out.
 _GRAM_NOISE = 0.01  # Rounding in BᵀB, as a share of the squared threshold.
 _ROUNDING_SPREAD = 60  # Rounding in BᵀB is up to about this many times eps·‖B‖²_F / √(mn).
@@ -51,12 +52,13 @@ class Tracker:
         width = max(width, min(columns, _LEAST_WIDTH))
         entries = rows * columns
         subspace = 6 * entries * width + (rows + 8 * columns) * width**2
-        subspace += prices.eigen(width, width)
+        subspace += _EIGEN_PREMIUM * prices.eigen(width, width)
         gram = self._gram_sketch(level, low)
         if gram is not None:
             forming = entries * columns * gram.dtype.itemsize / self.state.dtype.itemsize
             rebuilding = 4 * entries * min(rank, columns)
-            if forming + rebuilding + prices.eigen(columns, columns) < _GRAM_PREMIUM * subspace:
+            solving = _EIGEN_PREMIUM * prices.eigen(columns, columns)
+            if forming + rebuilding + solving < _GRAM_PREMIUM * subspace:
                 return gram
         return SubspaceSketch(self._start(width), rows)
 

@@ -60,18 +60,20 @@ def _from_gram(
     V *= column_phases(V)
     s = np.sqrt(np.maximum(shares, 0) * operator.energy)
     noise = FLOOR_ROUNDINGS * epsilon(vectors.dtype) * shares[0]
-    clear = int((shares * goal.accuracy > noise).sum()) if goal.accuracy else len(s)
-    if clear < len(s):
-        tail = operator.block.multiply(np.ascontiguousarray(vectors[:, clear:]))
-        _, s[clear:], turn = small_svd(thin_qr(tail).R)
-        V[:, clear:] = times(vectors[:, clear:], turn)
-        V[:, clear:] *= column_phases(V[:, clear:])
-        s = np.minimum.accumulate(s)
+    clear = int((shares * (goal.accuracy or 1) > noise).sum())
     scores, scale = None, operator.transform.scale
-    if want_scores:
+    if want_scores or clear < len(s):
         scores = np.ascontiguousarray(operator.block.multiply(V))
+        rest = scores[:, clear:]
+        s[clear:] = np.sqrt(np.einsum("ij,ij->j", rest, rest, dtype=float))
+        # That norm squares the noise. Values nearer to it are mixed, unless they are all zero.
+        mixed = shares[clear:] * goal.accuracy**0.5 < noise
+        if (s[clear:][mixed] > FLOOR_ROUNDINGS * goal.epsilon * s[0]).any():
+            _, s[clear:], turn = small_svd(thin_qr(rest).R)
+            turn *= column_phases(V[:, clear:] @ turn)
+            V[:, clear:], rest[:] = V[:, clear:] @ turn, times(rest, turn)
         scores = scores if scale == 1 else unscaled(scores, V.dtype, np.float64(scale))
-    return unscaled(s, V.dtype, scale), V, scores
+    return unscaled(np.minimum.accumulate(s), V.dtype, scale), V, scores
 
 
 def project(X: Any, components: Array, transform: Transform) -> Array:

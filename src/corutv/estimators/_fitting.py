@@ -33,7 +33,9 @@ def checked_matrix(estimator: Any, X: Any, gaps: bool = False, **options: Any) -
     elif is_foreign(X):
         X = to_numpy(X)
     options |= {"dtype": _READABLE, "accept_sparse": True, "ensure_all_finite": False}
-    X = validate_data(estimator, X, **options)
+    # On small input, the full check takes as long as the fit.
+    plain = type(X) is np.ndarray and X.ndim == 2 and min(X.shape) > 1 and X.dtype in FLOATS
+    X = validate_data(estimator, X, skip_check_array=plain, **options)
     return X if mask is np.ma.nomask else np.ma.masked_array(X, mask)
 
 

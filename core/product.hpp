@@ -48,7 +48,8 @@ struct Wanted {
 enum Flags : uint8_t { kPlain = 0, kAdd = 1, kTranspose = 2, kLower = 4 };
 
 constexpr Index kProductRows = tile_rows(kMostRegisters);
-constexpr Index kProductDepth = 128;  // A packed panel this deep stays in the first-level cache.
+// A packed panel this deep stays in the first-level cache.
+constexpr Index kProductDepth = kRegisterBytes == 64 ? 128 : 256;
 
 template <class Out, class T>
 struct TileTask {
@@ -66,6 +67,9 @@ CORUTV_INLINE void multiply_tile(const TileTask<Out, T> task) {
   for (Index row = 0; row < kProductRows; ++row) {
     // Rows past the edge repeat the first, and are not stored.
     rows[row] = task.left + (row < task.height ? row : 0) * task.row_stride;
+    prefetch(address_of(task.out, row * task.out_stride));
+    prefetch(address_of(task.out, row * task.out_stride + Registers * kLanes<T> / 2));
+    prefetch(address_of(task.out, row * task.out_stride + Registers * kLanes<T> - 1));
   }
   Tile<T, kProductRows, Registers> tile;
   for (Index step = 0; step < task.depth; ++step) {

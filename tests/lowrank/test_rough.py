@@ -19,9 +19,8 @@ SLOW = np.arange(1, 301) ** -0.5
 def rough_sweeps(monkeypatch):
     """The blocks swept roughly so far. Processors without byte products take the route too."""
     blocks, normal = [], Codes.normal
-    for module in ("routes", "normal"):
-        fast = build()._replace(byte_gain=4, pair_gain=0)
-        monkeypatch.setattr(f"corutv._lowrank.{module}.build", lambda fast=fast: fast)
+    monkeypatch.setattr(routes, "build", lambda: build()._replace(byte_gain=4))
+    monkeypatch.setattr(routes.Coded, "product_price", lambda *_: 1.0)
     monkeypatch.setattr(Codes, "normal", lambda self, x: blocks.append(x) or normal(self, x))
     return blocks
 
@@ -69,7 +68,7 @@ HARD_TO_ROUND = {
 
 @pytest.mark.parametrize("name", HARD_TO_ROUND)
 def test_the_noise_is_judged_even_if_the_preview_is_wrong(rough_sweeps, monkeypatch, name):
-    monkeypatch.setattr(routes, "look_ahead", lambda *_: routes.Preview())
+    monkeypatch.setattr(routes, "look_ahead", lambda *_: routes.Preview(1, 1))
     assert_accurate(HARD_TO_ROUND[name](np.random.default_rng(0)))
     assert rough_sweeps
 

@@ -90,7 +90,8 @@ class Coded(Normal):
 
     def product_price(self, width: int) -> float:
         arithmetic = self.operator.costs.column * width / (prices.BYTE_RATE * build().byte_gain)
-        return prices.sweep(arithmetic, prices.BYTE_READ * math.prod(self.operator.shape))
+        read = prices.BYTE_READ * math.prod(self.operator.shape)
+        return prices.sweep(arithmetic, read) + 2 * prices.INTERPRETER  # To round thin factors.
 
 
 class Gram(Normal):

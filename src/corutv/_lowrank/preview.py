@@ -12,10 +12,10 @@ from corutv._operators.thin import adjoint
 
 
 class Preview(NamedTuple):
-    """How the least wanted σ² compares with the others. Hopeful where unknown."""
+    """How the least wanted σ² compares with the others."""
 
     share_of_top: float = 1.0  # Over σ₁²; 0 if there is next to nothing beyond the rank.
-    share_of_spread: float = 1.0  # Over the sum of all but σ₁².
+    share_of_spread: float = 0.0  # Over the sum of all but σ₁². Bytes are not tried unseen.
     flatness: float = limit.USUAL_FLATNESS  # The mean of the next few, over it.
 
 

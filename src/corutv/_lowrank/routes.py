@@ -139,7 +139,7 @@ def _promising(normal: Normal, goal: Goal, preview: Preview) -> bool:
     """Whether its rounding is likely to leave the wanted values clear."""
     if isinstance(normal, Coded):
         # Noise blurs a value as far as the rest of the energy outweighs it, averaged over a side.
-        if goal.tol is not None or preview.flatness < limit.BYTE_FLATNESS:
+        if not preview.share_of_spread or preview.flatness < limit.BYTE_FLATNESS:
             return False
         rows, columns = normal.operator.shape
         outweighed = limit.OUTWEIGHED_BY_PREVIEW / preview.share_of_spread

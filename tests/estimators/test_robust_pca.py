@@ -1,5 +1,8 @@
 """RobustPCA, fitted to 600×400 of rank 10 with 5% outliers of ±30."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from known import relative_error
@@ -108,3 +111,25 @@ def test_wrong_widths_are_named(model):
         model.decompose(np.ones((5, 399)))
     with pytest.raises(ValueError, match="X has 9 columns, but there are 10 components"):
         model.inverse_transform(np.ones((5, 9)))
+
+
+def test_rows_of_another_kind_warn_unless_they_are_being_scored(model, recwarn):
+    X = 10 * np.random.default_rng(3).standard_normal((2, 400))
+    model.score_samples(X)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="2 of 2 rows may be wrong"):
+        model.decompose(X)
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+def test_a_pickle_from_before_center_and_scale(model, fitted):
+    old = copy.deepcopy(model if fitted else RobustPCA())
+    for name in "center", "scale", "mean_", "scale_":
+        vars(old).pop(name, None)
+    if fitted:
+        del vars(old._subspace)["divisors"]
+    loaded = pickle.loads(pickle.dumps(old))
+    assert loaded.get_params() == RobustPCA().get_params()
+    X, L, _ = draw(2, 5)
+    loaded = loaded if fitted else loaded.fit(draw(1, 300)[0])
+    assert relative_error(loaded.decompose(X)[0], L) < 1e-3

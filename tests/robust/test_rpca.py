@@ -188,3 +188,11 @@ def test_a_large_offset_does_not_hide_the_signal():
 def test_an_offset_costs_few_iterations():
     M = corrupted((300, 120), 4, 0.05, 20)[0]
     assert corutv.rpca(M + 1e6, rng=0).n_iter <= corutv.rpca(M, rng=0).n_iter + 12
+
+
+def test_a_bfloat16_tensor():
+    torch = pytest.importorskip("torch")
+    M, L, _ = corrupted((120, 80), 3, 0.05, 20)
+    result = corutv.rpca(torch.asarray(M).bfloat16(), noise="auto", center=True, rng=0)
+    assert result.low_rank.dtype == np.float32
+    assert relative_error(result.low_rank, L) < 0.01

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corutv._operators.thin import scattered
-from corutv._reporting import Callback, warn_caller
+from corutv._reporting import Callback
 from corutv._robust.alm import run_alm
 from corutv._robust.finish import factors_of, finish
-from corutv._robust.noise import description_length, split_noisy
+from corutv._robust.noisy import Found, split_noisy
 from corutv._robust.problem import Problem, prepare
 from corutv._robust.result import RPCA
 from corutv._robust.solver import Settings, Solver
@@ -19,9 +18,9 @@ from corutv._typing import Array
 
 RULES = {"soft": shrink, "hard": keep_rows}
 
-_GROSS = 1e5  # Times a typical entry.
-_NARROW = 32
-_PILOT_ROWS, _PILOT_ITERATIONS, _PILOT_FACTORS = 2000, 150, (1, 2, 4)
+# Times a typical entry: the size beyond which an entry would cost the others their digits, and
+# that to which it is clipped.
+_GROSS, _CLIPPED = 1e6, 1e5
 
 
 class Options(NamedTuple):
@@ -37,7 +36,16 @@ class Options(NamedTuple):
     callback: Callback | None
 
 
-def split(source: Array, options: Options, rng: np.random.Generator) -> RPCA:
+class Split(NamedTuple):
+    """A result, and what else has been learnt of M."""
+
+    result: RPCA
+    noise: Found | None
+    unlinked: Array  # The rows that no chain of observed entries links to the first.
+    rounded: bool  # Whether rounding kept the residual above `tol`.
+
+
+def split(source: Array, options: Options, rng: np.random.Generator) -> Split:
     """Split a real matrix.
 
     A fill value such as 1e20 would push all else below rounding. But moving an outlier further out
@@ -45,24 +53,19 @@ def split(source: Array, options: Options, rng: np.random.Generator) -> RPCA:
     all prove to be outliers.
     """
     problem = prepare(source)
-    if problem.unlinked.size:
-        warn_caller(
-            f"no chain of observed entries links row {problem.unlinked[0]} of M to row 0 "
-            f"({problem.unlinked.size} of {len(source)} rows are cut off), so the data does not "
-            "determine L between these groups of rows and columns: split each group on its own"
-        )
-    bound = _GROSS * problem.typical
-    if problem.largest / problem.scale <= 10 * bound:
+    if problem.largest / problem.scale <= _GROSS * problem.typical:
         return _solve(problem, options, rng)
-    log_norm = _log_norm(problem)
+    bound, log_norm = _CLIPPED * problem.typical, _log_norm(problem)
     del problem
     clipped = prepare(np.clip(source, -bound, bound))
-    result = _solve(clipped, options, rng)
-    gross = (source > bound) | (source < -bound)
+    found = _solve(clipped, options, rng)
+    result, gross = found.result, (source > bound) | (source < -bound)
     if (abs(result.low_rank[gross]) < bound / 2).all() and result.sparse[gross].all():
         result.sparse[gross] = source[gross] - result.low_rank[gross]
-        return replace(result, residual=result.residual * math.exp(_log_norm(clipped) - log_norm))
-    del result, clipped
+        residual = result.residual * math.exp(_log_norm(clipped) - log_norm)
+        rounded = found.rounded and residual > options.tol
+        return found._replace(result=replace(result, residual=residual), rounded=rounded)
+    del found, result, clipped
     return _solve(prepare(source), options, rng)
 
 
@@ -70,16 +73,14 @@ def _log_norm(problem: Problem) -> float:
     return math.log(problem.norm) - math.log(problem.scale)
 
 
-def _solve(problem: Problem, options: Options, rng: np.random.Generator) -> RPCA:
+def _solve(problem: Problem, options: Options, rng: np.random.Generator) -> Split:
+    sigma, noise = options.sigma, None
     if problem.norm == 0:
-        return _split_of_zero(problem, options.sigma or 0.0 if options.noisy else options.sigma)
+        result = _split_of_zero(problem, sigma or 0.0 if options.noisy else sigma)
+        return Split(result, None, problem.unlinked, False)
     rows, columns = problem.matrix.shape
-    lam, sigma = options.lam, options.sigma
-    if lam is None:
-        narrow = options.noisy and columns <= _NARROW
-        lam = (_pilot_factor(problem, options, rng) if narrow else 1) / math.sqrt(rows)
     settings = Settings(
-        lam=lam,
+        lam=options.lam or 1 / math.sqrt(rows),
         max_rank=min(options.max_rank or columns, columns),
         rule=RULES[options.threshold],
         tol=options.tol,
@@ -87,14 +88,14 @@ def _solve(problem: Problem, options: Options, rng: np.random.Generator) -> RPCA
         callback=options.callback,
         needs_cap=options.threshold == "hard" and options.max_rank is None,
     )
-    solver = Solver(problem, settings, rng)
     if options.noisy:
-        converged, level = split_noisy(solver, sigma and sigma * problem.scale, rng)
-        sigma = sigma or level / problem.scale
+        solver, converged, noise = split_noisy(problem, settings, sigma or 0.0, rng)
+        sigma = sigma or noise.overall
     else:
+        solver = Solver(problem, settings, rng)
         converged = run_alm(solver)
     L, S, factors, residual = finish(solver, converged)
-    return RPCA(
+    result = RPCA(
         low_rank=L,
         sparse=S,
         factors=factors,
@@ -103,25 +104,7 @@ def _solve(problem: Problem, options: Options, rng: np.random.Generator) -> RPCA
         converged=converged,
         noise=sigma,
     )
-
-
-def _pilot_factor(problem: Problem, options: Options, rng: np.random.Generator) -> float:
-    """The multiple of the default λ that leads to the most economical fit of some of the rows.
-
-    With few columns the convex problem puts good entries into S, and the refit cannot get them
-    back. A larger λ cures that but bears fewer outliers, so the data must decide.
-    """
-    part = problem.matrix[scattered(_PILOT_ROWS, len(problem.matrix))]
-    part = part[:, ~np.isnan(part).all(axis=0)]
-    sigma = options.sigma and options.sigma * problem.scale
-    quiet = options._replace(sigma=sigma, max_iter=_PILOT_ITERATIONS, callback=None)
-
-    def length(factor: float) -> float:
-        pilot = prepare(part)
-        result = _solve(pilot, quiet._replace(lam=factor / math.sqrt(max(part.shape))), rng)
-        return description_length(part, result)
-
-    return min(_PILOT_FACTORS, key=length)
+    return Split(result, noise, problem.unlinked, not options.noisy and residual > options.tol)
 
 
 def _split_of_zero(problem: Problem, noise: float | None) -> RPCA:

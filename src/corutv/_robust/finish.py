@@ -21,13 +21,7 @@ def finish(solver: Solver, converged: bool) -> tuple[Array, Array, SVD, float]:
     observed, columns = problem.matrix, problem.matrix.shape[1]
     # An entry this small is within what `tol` leaves unexplained, even if every entry were so.
     least = min(solver.goal(), solver.settings.tol * solver.low.norm) / 4 / problem.observed**0.5
-    support = np.empty(observed.shape, bool)
-    bound = state.dtype.type(state.bound)
-
-    def mark(rows: slice) -> None:
-        np.greater_equal(abs(state.clipped[rows]), bound, out=support[rows])
-
-    state.for_each_block(mark)
+    support = state.outlying()
     del state.clipped, state.target
     low_rank = np.empty_like(observed)
     U, values, V = _singular_triplets(solver.low, low_rank)

@@ -1,10 +1,18 @@
-"""Medians of many lines at once, with gaps."""
+"""Medians of many lines at once, with gaps, and how far normal numbers stray from theirs."""
+
+import math
 
 import numpy as np
 
 from corutv._typing import Array
 
 MEDIAN_OF_NORMAL = 0.6745  # The median of |x| for a standard normal x.
+LEAST_OUTLYING = 3.5  # Standard deviations. Normal numbers beyond hold under 1% of the variance.
+
+
+def outlying(count: int) -> float:
+    """Among this many standard normal numbers, hardly one lies further out."""
+    return max(LEAST_OUTLYING, math.sqrt(2 * math.log(count)))
 
 
 def row_medians(rows: Array) -> Array:

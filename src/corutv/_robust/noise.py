@@ -1,141 +1,166 @@
-"""Robust PCA with dense noise: M ≈ L + S + noise, with L unshrunk and S free of noise.
+"""The model of dense noise: how large it is, where it is larger, and how far its tail reaches.
 
-ALM runs until its threshold reaches the noise, which finds the subspace. Its L is shrunken, so it
-is then refitted with hard thresholds: under Huber's loss, which is convex and pulls every row in,
-and last with the outliers left out altogether.
+Its standard deviation at an entry is σ times a divisor for the row and one for the column. The
+solver works on M over these divisors, where one bound for outliers and one threshold for singular
+values hold everywhere. For counts this is the biwhitening of Landa, Zhang and Kluger (2022).
+
+Counts are also skewed: where the mean is 0.2, a 3 is six standard deviations out and no outlier.
+Bounds therefore add the dispersion, variance over mean, to σ in quadrature. It is about one count
+for counts, and negligible for whole numbers with little noise, such as pixels.
 """
 
 import math
 
 import numpy as np
 
-from corutv._robust.alm import run_alm
-from corutv._robust.bad_lines import release_bad_lines
-from corutv._robust.result import RPCA
+from corutv._robust import lines
+from corutv._robust.counts import count_unit
+from corutv._robust.medians import MEDIAN_OF_NORMAL, outlying, row_medians
+from corutv._robust.problem import Problem, prepare
 from corutv._robust.solver import Solver
-from corutv._robust.state import Update
-from corutv._robust.threshold import cut
 from corutv._typing import Array
 
-_MEDIAN_OF_NORMAL = 0.6745  # The median of |x| for a standard normal x.
-_LARGEST_SHARE = 0.15
-_PATIENCE = 6
-_CRAWL = 20  # Steps under Huber's loss, after which bad rows are looked for.
-_HUBER_BOUND = 1.5
-_LONGEST_STEP = 1.5  # Gradient steps on a masked square loss are stable below 2.
+_SAMPLE_SIZE = 1 << 15  # Residuals. They give σ to 0.4%.
+_MOST_FITTED = 0.75  # Of the entries. Beyond it, too few residuals are left to show the noise.
+_SAME_DIVISOR = 1.25  # A weight that is off by this factor costs under 2% of accuracy.
 
 
-class _Noise:
-    """The standard deviation of the noise, as given or as the residuals show it."""
+class Noise:
+    """Follows the residuals of a solver. Sizes are those of its matrix, unless they say otherwise.
 
-    def __init__(self, solver: Solver, given: float | None) -> None:
-        self.solver, self.given = solver, given
-        self.sigma = math.inf if given is None else given
-        self.refusals = 0  # Estimates in a row that were not trusted.
-        # Among this many normal numbers, hardly one lies further out.
-        self.outlying = max(3.5, math.sqrt(2 * math.log(solver.problem.observed)))
+    A `given` σ, in the units of M, is a floor for the estimate until `hold` is called.
+    """
 
-    def update(self) -> None:
-        """Estimate it from the residuals of the last sweep."""
-        if self.given is not None:
-            return
-        solver = self.solver
-        # Without a gap in the spectrum, each lower estimate admits more rank, which lowers the
-        # next. That must end before L can fit anything at all.
-        greedy = solver.freedom > _LARGEST_SHARE * solver.problem.observed
-        if greedy and not solver.tracker.has_gap and math.isfinite(self.sigma):
-            self.refusals += 1
-            return
-        self.refusals = 0
-        sizes = abs(solver.state.sample)
-        sizes = sizes[~np.isnan(sizes)]
-        inliers = sizes[sizes <= self.outlying * np.median(sizes) / _MEDIAN_OF_NORMAL]
-        # L has fitted some of the noise: one entry's worth for each of its free numbers.
-        fitted = min(solver.freedom * len(sizes) / (solver.problem.observed * len(inliers)), 0.75)
-        self.sigma = math.sqrt(float(np.mean(inliers**2)) / (1 - fitted))
+    def __init__(self, problem: Problem, given: float, rng: np.random.Generator) -> None:
+        self.problem, self.given, self.held = problem, given, False
+        self.divisors = np.ones(len(problem.matrix)), np.ones(problem.matrix.shape[1])
+        self.gain = 1.0  # The solver's matrix is gain · M / divisors.
+        self.sigma = self.typical = math.inf  # From the mean square; from the median.
+        self.estimate = self.overall = math.inf  # Whatever is given; the same in the units of M.
+        self._unevenness = 1.0
+        self._rows = lines.Lines(self.divisors[0], np.ones(len(problem.matrix), bool), 1.0)
+        size = problem.matrix.size
+        drawn = size > 2 * _SAMPLE_SIZE
+        self.positions = (
+            np.sort(rng.integers(size, size=_SAMPLE_SIZE)) if drawn else np.arange(size)
+        )
+        entries = problem.matrix.ravel()[self.positions]
+        self._seen = self._used = ~np.isnan(entries)
+        self._weights = np.ones(len(entries))
+        self._entries, self._dispersion = entries, count_unit(entries[self._seen], problem.scale)
 
+    @property
+    def spread(self) -> float:
+        """σ, with the allowance for skew."""
+        return math.hypot(self.sigma, self._skew)
+
+    @property
+    def bound(self) -> float:
+        """The residual beyond which an entry is an outlier."""
+        return self.spread * outlying(self.problem.observed)
+
+    @property
+    def _skew(self) -> float:
+        return self._dispersion and self._dispersion * _rms(self._weights[self._used])
+
+    @property
     def level(self) -> float:
         """The best hard threshold for singular values (Gavish and Donoho, 2014).
 
         It lies 15% to 41% above the largest singular value of the noise.
         """
-        short, long = sorted(self.solver.problem.most_observed)
+        short, long = sorted(self.problem.most_observed)
         ratio = short / long
         root = math.sqrt(ratio**2 + 14 * ratio + 1)
-        return self.sigma * math.sqrt(long * (2 * (ratio + 1) + 8 * ratio / (ratio + 1 + root)))
+        sigma = max(self.sigma, min(self.sigma, self.estimate) * self._unevenness)
+        return sigma * math.sqrt(long * (2 * (ratio + 1) + 8 * ratio / (ratio + 1 + root)))
+
+    def supported(self, solver: Solver, values: Array) -> int:
+        """How many further terms, of these singular values, stand above the noise they would leave.
+
+        Until then they count as noise themselves, which in a small matrix would hide them.
+        """
+        if self.held or self.sigma > self.estimate:
+            return int((values > self.level).sum())
+        observed, ranks = self.problem.observed, solver.low.rank + np.arange(1, len(values) + 1)
+        spare = observed - ranks * (sum(self.problem.matrix.shape) - ranks)
+        energy = (observed - solver.freedom) - np.cumsum((values / self.sigma) ** 2)
+        shares = np.sqrt(np.maximum(energy, 0) / np.maximum(spare, 1))
+        shares = np.maximum(shares, self._floor(solver) / self.sigma)
+        standing = (values > self.level * shares) & (spare >= (1 - _MOST_FITTED) * observed)
+        return int(np.flatnonzero(standing).max(initial=-1)) + 1
+
+    def _floor(self, solver: Solver) -> float:
+        return max(self.given * self.gain, solver.resolution() / math.sqrt(self.problem.observed))
+
+    def is_exact(self, solver: Solver) -> bool:
+        """Whether the split leaves no noise that `tol` and the precision could tell."""
+        return self.estimate * math.sqrt(self.problem.observed) <= solver.resolution()
+
+    def update(self, solver: Solver) -> float:
+        """Estimate σ from the residuals of the last sweep, and return its relative change."""
+        before, observed = self.spread, self.problem.observed
+        sizes = abs(solver.state.sample[self._used])
+        typical = math.hypot(row_medians(sizes[None])[0] / MEDIAN_OF_NORMAL, self._skew)
+        inlying = sizes <= outlying(observed) * typical
+        # L has fitted some of the noise: one entry's worth for each of its free numbers.
+        left = math.sqrt(1 - min(solver.freedom / (observed * inlying.mean()), _MOST_FITTED))
+        self.estimate = _rms(sizes[inlying]) / left
+        self.overall = _rms((sizes / self._weights[self._used])[inlying]) / left
+        if self._dispersion and solver.low.rank:
+            mean = abs(self._entries[self._used][inlying]).mean(dtype=float)
+            self._dispersion = self.overall**2 / mean if mean else self._dispersion
+        floor = self._floor(solver)
+        self.sigma = floor if self.held else max(self.estimate, floor)
+        self.typical = max(min(typical, self.spread), floor)
+        return abs(before / self.spread - 1)
+
+    def hold(self, solver: Solver) -> bool:
+        """Take the given σ from now on, and say whether that is a change."""
+        if self.held or not 0 < self.given * self.gain < self.estimate:
+            return False
+        self.held = True
+        self.update(solver)
+        return True
+
+    def factors(self, solver: Solver) -> tuple[Array, Array]:
+        """Those of the solver's L, in the units of M."""
+        (left, right), (rows, columns) = solver.low.factors(), self.divisors
+        return left * rows[:, None], right * (columns[:, None] / self.gain)
+
+    def survey(self, solver: Solver) -> float:
+        """Measure every row and column, and give the solver new divisors if they have changed.
+
+        Returns the largest ratio of an old divisor to its new one, or 0 if the old ones stay.
+        """
+        matrix, (left, right) = self.problem.matrix, self.factors(solver)
+        in_rows, in_columns = (_leverages(factor) for factor in solver.low.factors())
+        model = self._dispersion, self.given
+        columns = lines.survey(matrix.T, right, left, self._rows, in_columns, *model)
+        self._rows = rows = lines.survey(matrix, left, right, columns, in_rows, *model)
+        self._unevenness = rows.unevenness * columns.unevenness if left.size else 1.0
+        row, column = np.divmod(self.positions, matrix.shape[1])
+        used = self._seen & rows.alive[row] & columns.alive[column]
+        self._used = used if used.any() else self._seen
+        new = rows.divisors, columns.divisors
+        ratios = np.concatenate(new) / np.concatenate(self.divisors)
+        changed = bool(max(ratios.max(), 1 / ratios.min()) > _SAME_DIVISOR)
+        if changed:
+            self.divisors, problem, self.gain = new, self.problem, 1.0
+            if any((side != 1).any() for side in new):
+                problem = prepare(matrix, *new)
+                self.gain = problem.scale
+            weights = self.gain / (new[0][row] * new[1][column])
+            solver.state.sample *= weights / self._weights
+            self._weights = weights
+            solver.adopt(problem, left / new[0][:, None], right * (self.gain / new[1][:, None]))
+        self.update(solver)
+        return 1 / float(ratios.min()) if changed else 0.0
 
 
-def split_noisy(
-    solver: Solver, given: float | None, rng: np.random.Generator
-) -> tuple[bool, float]:
-    """Returns whether the fit settled, and the noise level. None asks for an estimate."""
-    noise = _Noise(solver, given)
-    if given is None:
-        solver.state.keep_sample(rng)
-
-    def reached_noise() -> bool:
-        before, was_below = noise.sigma, solver.level * 1.5 < noise.level()
-        noise.update()
-        # Signal that L still lacks looks like noise too, but it falls along with the threshold.
-        steady = noise.refusals >= _PATIENCE or (not noise.refusals and noise.sigma > 0.9 * before)
-        return was_below and steady and solver.level < noise.level()
-
-    if run_alm(solver, reached_noise):
-        # The split is exact within `tol`. That is the answer unless S has swallowed the noise.
-        noise.update()
-        if noise.sigma * math.sqrt(solver.problem.observed) <= max(
-            solver.goal(), 4 * solver.rounding()
-        ):
-            return True, noise.sigma
-    settled = _refit(solver, noise, huber=True) and _refit(solver, noise, huber=False)
-    return settled, noise.sigma
+def _leverages(orthogonal: Array) -> Array:
+    return np.asarray(np.square(orthogonal / np.linalg.norm(orthogonal, axis=0)).sum(axis=1))
 
 
-def _refit(solver: Solver, noise: _Noise, huber: bool) -> bool:
-    """Alternate a gradient step on the entries with a hard threshold of the singular values."""
-    problem = solver.problem
-    step = min(problem.matrix.size / problem.observed, _LONGEST_STEP)
-    drift, rank, start = math.inf, -1, solver.iterations
-    while not solver.exhausted:
-        # Errors below this are beyond `tol` or the precision, and are not told from noise.
-        finest, root = solver.goal() / 4, math.sqrt(problem.observed)
-        least = max(finest, 4 * solver.rounding()) / root
-        noise.sigma = max(noise.sigma, least)
-        bound = noise.sigma * (_HUBER_BOUND if huber else noise.outlying)
-        level = step * noise.level()
-        totals = solver.sweep(Update((bound, float(huber), step), refit=True), level)
-        # Stop once L moves by a small part of the error that the noise leaves in it anyway.
-        negligible = (0.3 if huber else 0.02) * noise.sigma * math.sqrt(solver.freedom)
-        if math.sqrt(totals.change) <= negligible and drift < 0.02 and rank == solver.low.rank:
-            return True
-        if solver.exhausted:
-            break
-        # A settled estimate is held, so that entries at the bound stop flickering.
-        if huber or drift >= 0.002:
-            before = noise.sigma
-            noise.update()
-            drift = abs(max(noise.sigma, least) - before) / (before or 1)
-        crawling = huber and (solver.iterations - start) % _CRAWL == 0
-        released = crawling and release_bad_lines(solver, level)
-        if max(finest, noise.sigma * root) < 16 * solver.rounding():
-            solver.promote()
-        rank = solver.low.rank
-        solver.threshold(cut, level)
-        if released:  # Huber's loss would pull them back in.
-            return True
-    return False
-
-
-def description_length(M: Array, result: RPCA) -> float:
-    """About how many nats it takes to write M down as this split. Less is better.
-
-    Free numbers of L and outliers cost the range of M over the noise; outliers also their places.
-    """
-    seen = ~np.isnan(M)
-    entries, outliers = int(seen.sum()), int(np.count_nonzero(result.sparse))
-    free = min(result.rank * (sum(M.shape) - result.rank) + outliers, entries)
-    rest = (M - result.low_rank - result.sparse)[seen].astype(float)
-    extent = float(np.ptp(M[seen])) or 1.0
-    sigma = max(math.sqrt(rest @ rest / max(entries - free, 1)), 1e-6 * extent)
-    places = outliers * math.log(entries / max(outliers, 1))
-    return (entries - free) * math.log(4 * sigma) + free * math.log(extent) + places
+def _rms(values: Array) -> float:
+    return math.sqrt(values @ values / len(values))

@@ -17,7 +17,7 @@ import math
 from corutv._robust.solver import Solver
 from corutv._robust.state import Totals
 
-_GROWTH = 1.5
+GROWTH = 1.5
 _LONGEST_LEAP, _LANDING = 10, 2
 _HEALTHY_RATE = 0.75  # A dual residual that shrinks faster than this needs no help.
 _IMBALANCE, _IMBALANCE_WITH_GAPS = 5, 2
@@ -33,7 +33,7 @@ class Penalty:
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self.saturated = False
-        self._gaps = solver.problem.observed < solver.problem.matrix.size
+        self._gaps = solver.problem.has_gaps
         self._rank = self._held = 0
         self._dual = math.inf
         self._lagging = False
@@ -56,7 +56,7 @@ class Penalty:
         if hold:
             return 1.0
         idle = convex and not self._clipping and not self._gaps
-        return max(_GROWTH, self._leap()) if idle else _GROWTH
+        return max(GROWTH, self._leap()) if idle else GROWTH
 
     def _leap(self) -> float:
         """The factor that brings 1/μ close above the next singular value, or rounding."""

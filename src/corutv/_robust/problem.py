@@ -47,6 +47,11 @@ class Problem:
     most_observed: tuple[int, int]  # In any row of M, and in any column.
     unlinked: Array  # The rows of M that no chain of observed entries links to its first.
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether any entry is missing."""
+        return self.observed < self.matrix.size
+
 
 def real_matrix(M: Any, name: str = "M") -> Array:
     """M as a real array, with NaN where it is missing."""
@@ -64,8 +69,8 @@ def real_matrix(M: Any, name: str = "M") -> Array:
     return source
 
 
-def prepare(source: Array) -> Problem:
-    """Copy M and check its entries."""
+def prepare(source: Array, *divisors: Array) -> Problem:
+    """Copy M and check its entries. A tall one may come with divisors for its rows and columns."""
     transposed = source.shape[0] < source.shape[1]
     source = source.T if transposed else source
     matrix = np.empty(source.shape, floating(source.dtype))
@@ -75,6 +80,8 @@ def prepare(source: Array) -> Problem:
         largest, energy = 0.0, 0.0
         for block in row_blocks(share, columns):
             matrix[block] = source[block]
+            if divisors:
+                matrix[block] /= np.outer(divisors[0][block], divisors[1])
             largest = max(largest, _largest(matrix[block]))
             energy += squared_norm(matrix[block])
         return largest, energy

@@ -6,8 +6,18 @@ import numpy as np
 
 from corutv._typing import Array
 
-_MAX_STEPS = 100
-_TO_BOUNDARY = 0.995
+BATCH_ENTRIES = 1 << 15  # A dozen arrays of this size stay in cache.
+WIDEST_RANGE = 1e6  # Of a row's entries over their usual size. Larger spikes would cost digits.
+_MAX_STEPS = 100  # Five times what the hardest rows take.
+_TO_BOUNDARY = 0.995  # Of the longest step that keeps all slacks positive.
+
+
+def determined(inliers: Array, observed: Array | int, rank: int) -> Array:
+    """Whether a fit through this many of a row's observed entries is the only one.
+
+    Two such fits would share more than `rank` entries, and so be the same.
+    """
+    return 2 * inliers > observed + rank
 
 
 def weighted_gram(weights: Array, V: Array) -> Array:

@@ -22,7 +22,8 @@ class RPCA:
     sparse : array of shape (m, n)
         S, the outliers. Exactly zero elsewhere, and where M is missing.
     factors : SVD
-        The singular value decomposition of L.
+        The singular value decomposition of L. With `center` or `scale` it is that of
+        (L − mean) / scale, and holds the offsets and divisors under those names.
     n_iter : int
         Iterations made.
     residual : float
@@ -30,7 +31,8 @@ class RPCA:
     converged : bool
         Whether the iteration stopped because it was done.
     noise : float or None
-        The standard deviation of dense noise, as given or estimated.
+        The standard deviation of dense noise, as given or estimated. If it is uneven, the
+        estimate is its root mean square.
     """
 
     low_rank: Array
@@ -52,7 +54,7 @@ class RPCA:
 
     @property
     def rank(self) -> int:
-        """The rank of L."""
+        """The rank of L, less any offsets."""
         return self.factors.rank
 
     def save(self, path: PathLike) -> None:

@@ -11,18 +11,27 @@ minimises ½·cᵀΣ⁻¹c + λ‖x − V·c‖₁. That keeps spikes out of the
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from corutv._kernels import own_threads, run_parallel
+from corutv._operators.thin import small_svd
 from corutv._reporting import warn_caller, warn_unconverged
-from corutv._robust.regression import least_deviations, least_squares, weighted_gram
+from corutv._robust.driver import Options, Split
+from corutv._robust.ellipsoid import lengths
+from corutv._robust.medians import outlying
+from corutv._robust.regression import (
+    BATCH_ENTRIES,
+    WIDEST_RANGE,
+    determined,
+    least_deviations,
+    least_squares,
+    weighted_gram,
+)
 from corutv._typing import Array
 
-_BATCH_ENTRIES = 1 << 15  # A dozen arrays of this size stay in cache.
 _BATCH_PRODUCTS = 1 << 21  # Entries of the weighted copies of V.
-_WIDEST_RANGE = 1e6  # Of a row's entries over their usual size. Larger spikes would cost digits.
 _BLUR = 50  # V is off by a few times `tol` on average, and by more in some entries.
 _REFITS = 3
 
@@ -38,10 +47,26 @@ class Subspace:
     tol: float
     row_size: float  # The root mean square of L's largest row.
     explains_rows: bool = False  # Whether most fitted rows lay on it, but for spikes and noise.
+    # If the noise differs between columns, all of the above is for columns divided by these.
+    divisors: Array | None = None
+
+    @classmethod
+    def of(cls, X: Array, found: Split, options: Options) -> Self:
+        """That of the factors of a split of X."""
+        (U, values, Vh), noise, divisors = found.result.factors, found.noise, None
+        scores, lam = U * values, options.lam or max(X.shape) ** -0.5
+        if noise is not None and len(values) and (noise.divisors != 1).any():
+            divisors = noise.divisors
+            mix, values, V = small_svd(values[:, None] * Vh / divisors)
+            scores, Vh = U @ mix * values, V.T.astype(Vh.dtype)
+        size = float(lengths(scores).max()) / math.sqrt(Vh.shape[1])
+        spread = 0.0 if noise is None else noise.spread
+        explained = explains_rows(X, found.result.sparse, len(values))
+        return cls(Vh, values, lam, spread, options.tol, size, explained, divisors)
 
 
 class Rows(NamedTuple):
-    """X ≈ coefficients @ Vh + sparse."""
+    """X ≈ coefficients @ (Vh · divisors) + sparse."""
 
     coefficients: Array
     sparse: Array
@@ -52,13 +77,7 @@ def explains_rows(X: Array, sparse: Array, rank: int) -> bool:
     """Whether a split of X leaves most rows with so few spikes that they determine their fit."""
     observed = X.shape[1] - np.count_nonzero(np.isnan(X), axis=1)
     inliers = observed - np.count_nonzero(sparse, axis=1)
-    return bool(_determined(inliers, observed, rank).mean() > 0.5)
-
-
-def _determined(inliers: Array, observed: Array, rank: int) -> Array:
-    # Two fits that each passed through this many entries would share more than `rank`, and so be
-    # the same.
-    return 2 * inliers > observed + rank
+    return bool(determined(inliers, observed, rank).mean() > 0.5)
 
 
 def split_rows(X: Array, subspace: Subspace, *, expect_outlying: bool = False) -> Rows:
@@ -75,7 +94,7 @@ def split_rows(X: Array, subspace: Subspace, *, expect_outlying: bool = False) -
     rounding = float(max(np.finfo(X.dtype).eps, np.finfo(subspace.Vh.dtype).eps))
     blur = min(_BLUR * max(subspace.tol, rounding, 1e-10), 0.01)
     result = Rows(np.empty((len(X), rank), X.dtype), np.empty_like(X), np.empty(len(X), X.dtype))
-    height = max(1, min(_BATCH_ENTRIES // width, _BATCH_PRODUCTS // (width * rank or 1)))
+    height = max(1, min(BATCH_ENTRIES // width, _BATCH_PRODUCTS // (width * rank or 1)))
 
     def split_batch(top: int) -> Array:
         rows = slice(top, top + height)
@@ -121,23 +140,25 @@ def _split(X: Array, V: Array, subspace: Subspace, blur: float) -> tuple[Array, 
     """The fields of `Rows` for one batch, and a stack of which rows converged and are exact."""
     observed = ~np.isnan(X)
     X[~observed] = 0
+    divisors = 1 if subspace.divisors is None else subspace.divisors
+    X /= divisors
     counts, sizes, values = observed.sum(axis=1), abs(X), subspace.values.astype(float)
     median = np.sort(sizes)[np.arange(len(X)), -1 - counts // 2]
     # A spike pulls on these fits by its sign alone, so clipping it changes nothing.
-    limit = _WIDEST_RANGE * np.maximum(median, subspace.row_size)
+    limit = WIDEST_RANGE * np.maximum(median, subspace.row_size)
     unit = np.minimum(sizes.max(axis=1), limit)[:, None]
     unit[unit == 0] = 1
     x = X.clip(-unit, unit) / unit
     # Hardly one row in a hundred has a normal number further out.
-    outlying = subspace.noise * max(3.5, math.sqrt(2 * math.log(100 * len(V))))
+    farthest = subspace.noise * outlying(100 * len(V))
 
     def bound(c: Array, blur: Array | float = blur) -> Array:
         """The largest residual that noise, or the error of the subspace, accounts for."""
         size = np.linalg.norm(c, axis=1, keepdims=True) / math.sqrt(len(V))
         # Noise has also moved V, which shows in rows that are large beside the fitted ones.
         leverage = np.linalg.norm(c * (unit / values), axis=1, keepdims=True)
-        noise = outlying / unit * np.hypot(1, leverage)
-        return np.maximum(noise, blur * np.maximum(size, 1 / _WIDEST_RANGE))
+        noise = farthest / unit * np.hypot(1, leverage)
+        return np.maximum(noise, blur * np.maximum(size, 1 / WIDEST_RANGE))
 
     c, exact = np.zeros((len(X), len(values))), np.full(len(X), not len(values))
     converged = np.ones(len(X), bool)
@@ -151,7 +172,7 @@ def _split(X: Array, V: Array, subspace: Subspace, blur: float) -> tuple[Array, 
         c[rest], converged[rest] = least_deviations(x[rest], observed[rest], V, prior, 1e-9)
     least = unit * bound(c, np.where(exact, blur, blur / _BLUR)[:, None])
     c *= unit
-    residuals = (X - c @ V.T) * observed
+    residuals, least = (X - c @ V.T) * observed * divisors, least * divisors
     largest = abs(residuals).max(axis=1, initial=np.finfo(float).tiny)
     distances = largest * np.linalg.norm(residuals / largest[:, None], axis=1) / np.sqrt(counts)
     sparse = np.where(abs(residuals) > least, residuals, 0)
@@ -178,7 +199,7 @@ def _fit_inliers(
             inliers = inliers_of(c)
             if np.array_equal(inliers, before):
                 break
-    exact = _determined(inliers.sum(axis=1), observed.sum(axis=1), rank)
+    exact = determined(inliers.sum(axis=1), observed.sum(axis=1), rank)
     # The spikes may still hide a direction of V that lives on few columns.
     if (doubtful := spiky[exact[spiky]]).size:
         margin = weighted_gram(inliers[doubtful] - 0.05 * observed[doubtful], V)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from corutv._operators.thin import epsilon
+from corutv._operators.thin import epsilon, small_svd, thin_qr, times
 from corutv._reporting import Callback, Progress
 from corutv._robust.problem import Problem, without_gaps
 from corutv._robust.sketch import Compressed, Sketch, Sums
@@ -18,6 +18,7 @@ from corutv._typing import Array
 
 Rule: TypeAlias = Callable[[Compressed, float, int], LowRank]
 
+CLEAR = 4  # One error is negligible beside another that is this many times as large.
 _SINGLE_PRECISION_ENTRIES = 1 << 18
 _OUTLIER_EXCESS, _OFFSET_EXCESS = 5, 20
 
@@ -38,11 +39,19 @@ class Settings:
 class Solver:
     """Starts from the values of Lin, Chen and Ma: μ = 1.25/‖M‖₂ and a dual-feasible Y ∝ M."""
 
-    def __init__(self, problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        rng: np.random.Generator,
+        sampled: Array | None = None,
+    ) -> None:
         self.problem, self.settings = problem, settings
         # Single precision is twice as fast, and lasts until the residual nears its rounding.
         large = problem.matrix.size >= _SINGLE_PRECISION_ENTRIES
-        self.state = State(problem, np.dtype(np.float32) if large else problem.matrix.dtype)
+        self.state = State(
+            problem, np.dtype(np.float32) if large else problem.matrix.dtype, sampled
+        )
         self.state.for_each_block(self._copy_observed)
         self.tracker = Tracker(self.state, settings.max_rank, rng)
         top = self.tracker.top
@@ -57,11 +66,8 @@ class Solver:
         self._sketched: Sums | None = None
 
     def _copy_observed(self, rows: slice) -> None:
-        block, complete = (
-            self.problem.matrix[rows],
-            self.problem.observed == self.problem.matrix.size,
-        )
-        self.state.target[rows] = block if complete else without_gaps(block)
+        block = self.problem.matrix[rows]
+        self.state.target[rows] = without_gaps(block) if self.problem.has_gaps else block
 
     def _start(self, weight: float) -> None:
         """Set μ⁻¹Y = weight·M and find S for L = 0, so that the first L sees clipped outliers."""
@@ -97,9 +103,15 @@ class Solver:
             self.cap(paper_rank(without_gaps(self.problem.matrix)))
             self.low = rule(compressed, level, self.settings.max_rank)
 
-    def clear(self, rows: Array, columns: Array) -> None:
-        """Set these rows and columns of the target to zero."""
-        self.state.target[rows] = self.state.target[:, columns] = 0
+    def adopt(self, problem: Problem, left: Array, right: Array) -> None:
+        """Go on with another matrix of the same shape, from L = left·rightᵀ."""
+        self.problem = self.state.problem = problem
+        if left.size:
+            outer = thin_qr(left)
+            axes, values, mix = small_svd(right @ outer.R.T)
+            left, right = times(outer.base, outer.mix @ mix), axes * values
+            self.tracker.follow(axes, float(values[0]))
+        self.low = LowRank(left.astype(self.state.dtype), np.eye(left.shape[1]), right)
         self._sketch = self._sketched = None
 
     def cap(self, rank: int) -> None:
@@ -127,6 +139,11 @@ class Solver:
     def rounding(self) -> float:
         """The norm below which a change of L is lost in the working precision."""
         return 4 * epsilon(self.state.dtype) * self.low.norm
+
+    def resolution(self) -> float:
+        """The norm below which errors are beyond `tol` or the precision, and are not noise."""
+        finest = self.settings.tol * np.finfo(np.float32).eps * self.problem.norm
+        return max(self.goal() / CLEAR, CLEAR * self.rounding()) or float(finest)
 
     def promote(self) -> bool:
         """Move to the precision of M, and say whether that was a change."""

@@ -14,7 +14,6 @@ from corutv._robust.sketch import Sketch, Sums
 from corutv._robust.threshold import LowRank
 from corutv._typing import Array
 
-_SAMPLE_SIZE = 1 << 16
 _BLOCK_ROWS, _BLOCK_ENTRIES = 128, 1 << 13
 # A thin factor this large is out of cache, and taller blocks fetch it less often.
 _LARGE_FACTOR, _TALL_BLOCK_ROWS = 1 << 18, 512
@@ -39,14 +38,15 @@ class Update(NamedTuple):
 class State:
     """`target` is what the next L approximates; `clipped` is M − L cut off at the last bound."""
 
-    def __init__(self, problem: Problem, dtype: np.dtype) -> None:
+    def __init__(self, problem: Problem, dtype: np.dtype, sampled: Array | None = None) -> None:
         self.problem = problem
         self.target = np.empty(problem.matrix.shape, dtype)
         self.clipped = np.empty(problem.matrix.shape, dtype)
         self.bound = 0.0
         self.sweeps = 0
-        self._sampled = np.zeros(0, np.int64)
-        self.sample = np.zeros(0)
+        # Every sweep leaves M − L at these flat, ascending positions in `sample`.
+        self._sampled = np.zeros(0, np.int64) if sampled is None else sampled
+        self.sample = problem.matrix.ravel()[self._sampled].astype(float)
 
     @property
     def dtype(self) -> np.dtype:
@@ -58,19 +58,6 @@ class State:
         self.target = self.target.astype(self.problem.matrix.dtype)
         self.clipped = self.clipped.astype(self.problem.matrix.dtype)
 
-    def keep_sample(self, rng: np.random.Generator) -> None:
-        """Have every sweep leave M − L at some fixed entries in `sample`, with NaN if missing."""
-        size = self.target.size
-        whole = size <= 4 * _SAMPLE_SIZE
-        self._sampled = np.arange(size) if whole else np.sort(rng.integers(size, size=_SAMPLE_SIZE))
-        # Dead channels and masked pixels have no noise, and would drag the estimate to zero.
-        matrix = self.problem.matrix
-        rows, columns = np.divmod(self._sampled, matrix.shape[1])
-        varies = [np.fmax.reduce(matrix, axis) > np.fmin.reduce(matrix, axis) for axis in (1, 0)]
-        alive = varies[0][rows] & varies[1][columns]
-        self._sampled = self._sampled[alive] if alive.any() else self._sampled
-        self.sample = np.empty(len(self._sampled))
-
     def for_each_block(self, visit: Callable[[slice], None]) -> None:
         """Visit all row blocks on the library's threads."""
 
@@ -79,6 +66,16 @@ class State:
                 visit(rows)
 
         run_parallel(visit_share, thread_shares(self.target.shape))
+
+    def outlying(self) -> Array:
+        """Which entries the last sweep cut off."""
+        support, bound = np.empty(self.clipped.shape, bool), self.dtype.type(self.bound)
+
+        def mark(rows: slice) -> None:
+            np.greater_equal(abs(self.clipped[rows]), bound, out=support[rows])
+
+        self.for_each_block(mark)
+        return support
 
     def sketch(self, sketch: Sketch) -> Sums:
         """Sketch the target as it stands."""

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from corutv._operators.thin import inner
+from corutv._operators.thin import inner, times
 from corutv._robust.sketch import Compressed
 from corutv._typing import Array
+
+STANDING_OUT = 2  # The ratio at which one singular value plainly differs from another.
 
 
 class LowRank(NamedTuple):
@@ -27,6 +29,10 @@ class LowRank(NamedTuple):
     def norm(self) -> float:
         """‖L‖_F."""
         return float(np.linalg.norm(self.right))
+
+    def factors(self) -> tuple[Array, Array]:
+        """Both factors, formed."""
+        return times(self.source, self.left) if self.rank else self.source[:, :0], self.right
 
     def rank_within(self, error: float) -> int:
         """How many leading terms it takes to be within `error` of L."""

@@ -42,6 +42,10 @@ class Tracker:
         self._right = self._right[:, :0]
         return float(values[0])
 
+    def follow(self, right: Array, top: float) -> None:
+        """Expect a target with these leading right vectors and this σ₁."""
+        self._right, self.top, self._rank = right, top, right.shape[1]
+
     def next_sketch(self, level: float, low: LowRank | None = None) -> Sketch:
         """The sketch for a target to be thresholded at `level`, in a sweep that rebuilds `low`."""
         return self._sketch(self._rank + self._growth, level, low)

@@ -1,6 +1,5 @@
 """Robust PCA as a transformer that also splits and scores new rows."""
 
-import math
 from typing import Any, Self
 
 import numpy as np
@@ -8,8 +7,9 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from corutv._arguments import check_integer
-from corutv._robust import rpca
+from corutv._robust.api import check_options, checked_split
 from corutv._robust.rows import Rows, Subspace, check_observed, split_rows
+from corutv._robust.units import standardized
 from corutv._typing import Array
 from corutv.estimators._fitting import FLOATS, seed_from, shares
 
@@ -17,14 +17,13 @@ from corutv.estimators._fitting import FLOATS, seed_from, shares
 class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Principal components that outliers and gaps do not move, fitted by `corutv.rpca`.
 
-    NaN and masked entries are missing. The data is not centred, since outliers would spoil the
-    mean: an offset takes a component of its own.
+    NaN and masked entries are missing. Without `center`, an offset takes a component of its own.
 
     Parameters
     ----------
     n_components : int, optional
         The most components to keep. The rank is found, and may be lower.
-    lam, noise, threshold, tol, max_iter
+    lam, noise, center, scale, threshold, tol, max_iter
         As in `corutv.rpca`.
     random_state : int, RandomState, Generator or None
         The random start. None is a fixed seed.
@@ -33,6 +32,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     ----------
     low_rank_, sparse_ : arrays of shape (n_samples, n_features)
         L and S of the training data.
+    mean_, scale_ : arrays of shape (n_features,), or None
+        The offsets and divisors, if asked for. All that follows is of (L − mean_) / scale_.
     n_components_ : int
         The rank of L.
     components_ : array of shape (n_components_, n_features)
@@ -62,6 +63,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         *,
         lam: float | None = None,
         noise: float | str | None = None,
+        center: bool = False,
+        scale: Any = False,
         threshold: str = "soft",
         tol: float = 1e-5,
         max_iter: int = 500,
@@ -70,6 +73,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.n_components = n_components
         self.lam = lam
         self.noise = noise
+        self.center = center
+        self.scale = scale
         self.threshold = threshold
         self.tol = tol
         self.max_iter = max_iter
@@ -81,16 +86,12 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             check_integer("n_components", self.n_components, 1)
         X = self._validated(X, reset=True)
         check_observed(X, ("row", "column"))
-        result = rpca(
-            X,
-            lam=self.lam,
-            max_rank=self.n_components,
-            noise=self.noise,
-            threshold=self.threshold,
-            tol=self.tol,
-            max_iter=self.max_iter,
-            rng=seed_from(self.random_state),
+        options = check_options(
+            self.lam, self.n_components, self.noise, self.threshold, self.tol, self.max_iter, None
         )
+        found = checked_split(X, self.center, self.scale, options, seed_from(self.random_state))
+        result = found.result
+        self.mean_, self.scale_ = result.factors.mean, result.factors.scale
         U, s, Vh = result.factors
         self.low_rank_, self.sparse_ = result
         self.n_components_, self.n_iter_, self.noise_ = result.rank, result.n_iter, result.noise
@@ -99,9 +100,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.explained_variance_ratio_ = shares(
             self.explained_variance_, self.explained_variance_.sum()
         )
-        lam = self.lam or max(X.shape) ** -0.5
-        size = float(np.hypot.reduce(U * s, axis=1, initial=0).max()) / math.sqrt(X.shape[1])
-        self._subspace = Subspace(self.components_, s, lam, result.noise or 0, self.tol, size)
+        self._subspace = Subspace.of(X, found, options)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -110,7 +109,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     def inverse_transform(self, X: Any) -> Array:
         """The low-rank rows that have the coordinates X."""
-        return checked_scores(self, X) @ self.components_
+        return self._low_rank(checked_scores(self, X))
 
     def decompose(self, X: Any) -> tuple[Array, Array]:
         """Split new rows against the fitted subspace, each on its own.
@@ -121,15 +120,35 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             L fills in the missing entries. S holds the spikes, and is exactly zero elsewhere.
         """
         coefficients, sparse, _ = self._split(X)
-        return (coefficients @ self.components_).astype(sparse.dtype, copy=False), sparse
+        return self._low_rank(coefficients).astype(sparse.dtype, copy=False), sparse
 
     def score_samples(self, X: Any) -> Array:
-        """Minus the root mean square of X − L in each row: the lower, the more outlying."""
-        return -self._split(X).distances
+        """Minus the root mean square of (X − L) / scale_ by row: the lower, the more outlying."""
+        return -self._split(X, expect_outlying=True).distances
 
-    def _split(self, X: Any) -> Rows:
+    def _split(self, X: Any, expect_outlying: bool = False) -> Rows:
         check_is_fitted(self)
-        return split_rows(self._validated(X, reset=False), self._subspace)
+        X, subspace = self._validated(X, reset=False), self._subspace
+        plain = self.mean_ is None and self.scale_ is None
+        standard = X if plain else standardized(X, self.mean_, self.scale_)
+        rows = split_rows(standard, subspace, expect_outlying=expect_outlying)
+        if subspace.divisors is not None:
+            mix = (subspace.Vh * subspace.divisors) @ self.components_.T
+            rows = rows._replace(coefficients=rows.coefficients @ mix.astype(X.dtype))
+        if self.scale_ is None:
+            return rows
+        rest = X - self._low_rank(rows.coefficients).astype(X.dtype, copy=False)
+        return rows._replace(sparse=np.where(rows.sparse != 0, rest, 0))
+
+    def _low_rank(self, scores: Array) -> Array:
+        rows = scores @ self.components_
+        rows = rows if self.scale_ is None else rows * self.scale_
+        return rows if self.mean_ is None else rows + self.mean_
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles from before `center` and `scale` lack them."""
+        fitted = {"mean_": None, "scale_": None} if "components_" in state else {}
+        super().__setstate__({"center": False, "scale": False} | fitted | state)
 
     def _validated(self, X: Any, reset: bool) -> Array:
         if isinstance(X, np.ma.MaskedArray):

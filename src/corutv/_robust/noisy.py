@@ -89,10 +89,10 @@ def _gaps_in_blocks(problem: Problem, rng: np.random.Generator) -> bool:
 
 def _in_doubt(fit: Refit, rng: np.random.Generator) -> bool:
     """Whether L may have stalled, or S may hold a pattern that the convex problem gives to L."""
-    state, lam = solver.state, solver.settings.lam
-    return (
-        not solver.tracker.has_gap or lam * _two_norm(state.clipped, rng) > _CROWDED * state.bound
-    )
+    solver, state = fit.solver, fit.solver.state
+    if not solver.tracker.has_gap or fit.noise.is_exact(solver):  # Without noise, ALM is surer.
+        return True
+    return solver.settings.lam * _two_norm(state.clipped, rng) > _CROWDED * state.bound
 
 
 def _two_norm(matrix: Array, rng: np.random.Generator) -> float:

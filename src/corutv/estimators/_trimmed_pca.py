@@ -1,6 +1,5 @@
 """PCA that whole bad rows do not move, as a transformer and an outlier detector."""
 
-import numbers
 from typing import Any, Self
 
 import numpy as np
@@ -65,7 +64,7 @@ class TrimmedPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
     def fit(self, X: Any, y: object = None) -> Self:
         """Find the good rows of X, of shape (n_samples, n_features), and their components."""
         rank, share = check_integer("n_components", self.n_components, 1), self.support_fraction
-        if not (isinstance(share, numbers.Real) and 0.5 <= share <= 1):
+        if not (isinstance(share, int | float | np.number) and 0.5 <= share <= 1):
             raise ValueError(f"support_fraction must be from 0.5 to 1, got {share!r}")
         X = self._validated(X, reset=True)
         if rank > min(len(X) - 1, X.shape[1]):

@@ -19,7 +19,9 @@ def round_up(value: int, multiple: int) -> int:
 def _allocate(shape: tuple[int, ...], dtype: Any, zeroed: bool) -> Array:
     """An array that starts on a cache line: a vector that straddles two lines costs two loads."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = (np.zeros if zeroed else np.empty)(size + _CACHE_LINE, np.uint8)
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    if zeroed:  # Fresh zero pages that are read before they are written would fault twice.
+        raw.fill(0)
     start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 

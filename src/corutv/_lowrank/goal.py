@@ -11,6 +11,7 @@ from corutv._kernels import round_up
 from corutv._lowrank import thresholds as limit
 from corutv._operators.block import Residual
 from corutv._operators.projection import Projection
+from corutv._operators.thin import epsilon
 from corutv._reporting import Callback, Progress
 from corutv._typing import Array
 
@@ -76,7 +77,8 @@ class Goal:
     def columns(self, rank: int) -> int:
         """How many the last pass carries; by default those that vectors would pad anyway."""
         if self.oversample is None:
-            return round_up(rank + 2, limit.COLUMN_MULTIPLE)
+            is_double = self.epsilon < epsilon(np.float32)
+            return round_up(rank + 2, limit.COLUMN_MULTIPLE // (2 if is_double else 1))
         return rank + self.oversample
 
     def report(self, rank: int, estimate: float = np.nan) -> None:

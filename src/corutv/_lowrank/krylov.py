@@ -20,6 +20,8 @@ def block_lanczos(
     """Search with blocks of this width, and with wider ones if a value may be repeated."""
     while True:
         lanczos = (RoughLanczos if isinstance(normal, Coded) else Lanczos)(normal, width, rng)
+        if goal.tol is None:
+            lanczos.reserve(min(prices.capacity(goal.rank, width) + width, normal.side))
         monitor = _Monitor(lanczos, goal)
         verdict = _search(lanczos, monitor, budget)
         if verdict is Verdict.COSTLY:

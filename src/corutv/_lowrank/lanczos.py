@@ -53,7 +53,7 @@ class Lanczos:
         self._dropped = np.empty(0)  # Squared norms, for each column of Q.
         self._scratch = np.empty((normal.side, width), dtype, order="F")
         self._coupled_from = 0
-        self._reserve(width)
+        self.reserve(width)
         self._next[:] = self._random(width)
         _, self._coupling, _ = self._orthonormalize_next(0.0)
 
@@ -69,7 +69,7 @@ class Lanczos:
         """Take the next block into the basis, and find the one after it."""
         start, stop = self.size, self.size + self.width
         product = self.normal.apply(self._next)
-        self._reserve(stop + self.width)
+        self.reserve(stop + self.width)
         recent = self._basis[:, self._coupled_from : stop]
         coupled, self.size, self._coupled_from = slice(self._coupled_from, stop), stop, start
         block = np.multiply(product, 1 / self.normal.energy, out=self._next)
@@ -81,10 +81,11 @@ class Lanczos:
         self._measured[: stop + self.width, start:stop] = np.concatenate([overlap, self._coupling])
         self._dropped = np.concatenate([self._dropped, dropped])
 
-    def _reserve(self, columns: int) -> None:
+    def reserve(self, columns: int) -> None:
+        """Make room for this many vectors."""
         rows, used = self._basis.shape
         if columns > used:
-            capacity = max(columns, min(rows, 2 * columns + 6 * self.width))
+            capacity = max(columns, min(rows, 2 * used))
             basis = np.empty((rows, capacity), self.dtype, order="F")
             small = np.zeros((2, capacity, capacity), self._projected.dtype)
             basis[:, :used], small[:, :used, :used] = self._basis, (self._projected, self._measured)

@@ -51,12 +51,12 @@ def rayleigh_ritz(rows: int, rank: int, dtype: np.dtype) -> float:
 def preview(columns: int, rank: int) -> float:
     """Reading a few rows, and factoring their Gram matrix."""
     rows = rank + limit.PREVIEW_ROWS
-    return rows * columns * (rows + 50) + INTERPRETER
+    return rows * columns * (rows + 500) + INTERPRETER
 
 
 def orthogonalization(side: int, width: int, size: int, dtype: np.dtype) -> float:
     """All of a Lanczos step on a basis of `size` vectors but its product."""
-    return shared(4.0 * side * (width + 8) * (size + 6 * width) / rate(dtype)) + INTERPRETER
+    return shared(4.0 * side * (width + 8) * (size + 6 * width) / rate(dtype)) + 2.5 * INTERPRETER
 
 
 def check(size: int) -> float:
@@ -66,7 +66,7 @@ def check(size: int) -> float:
 
 def capacity(rank: int, width: int) -> int:
     """How large the Lanczos basis grows before it restarts."""
-    return max(3 * rank + 4 * width, 10 * width)
+    return max(4 * rank + 4 * width, 12 * width)
 
 
 def kept_at_restart(rank: int, width: int) -> int:

@@ -48,7 +48,7 @@ PLANNED_RANK, FIRST_RANK = 48, 32
 
 # Ritz values beyond the rank, the last of which stands for the rest of the spectrum.
 MARGIN = 8
-# The last pass carries whole vectors of this many columns, and up to so many more against blur.
+# The last pass fills vectors of this many float32, and carries so many more against blur.
 COLUMN_MULTIPLE, MOST_EXTRA_COLUMNS = 8, 16
 # An error below which a value is known well enough to judge its blur.
 SETTLED = 0.02

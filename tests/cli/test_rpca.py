@@ -131,3 +131,19 @@ def test_bad_input_writes_nothing(rpca, tmp_path, out, text, flags, message):
     (path := tmp_path / "a.txt").write_text(text)
     assert message in rpca(path, *flags.split()).refusal
     assert not out.exists()
+
+
+def test_columns_with_units_and_offsets(rpca, tmp_path, out):
+    units = np.logspace(3, -3, 40)
+    spikes = np.zeros_like(L)
+    spikes[9, 0], spikes[4, 39] = 10 * L[:, 0].std(), 40 * L[:, 39].std()
+    np.save(path := tmp_path / "a.npy", (L + 50 + spikes) * units)
+    assert rpca(path, "--center", "--scale").status == 0
+    assert_allclose(np.load(out / "low_rank.npy") / units, L + 50, atol=1e-2)
+    assert [row[:2] for row in rows_of(out / "outliers.csv")[1:3]] == [["4", "39"], ["9", "0"]]
+
+
+def test_advice_on_a_model_that_does_not_fit_names_flags(rpca, tmp_path):
+    np.save(path := tmp_path / "a.npy", np.random.default_rng(0).normal(size=(60, 30)))
+    warning = rpca(path, "--noise", 0.01, "--quiet").err
+    assert all(words in warning for words in ["--noise auto", "`corutv factor --robust`"])

@@ -5,6 +5,21 @@ from contextlib import AbstractContextManager
 
 from corutv._reporting import ConvergenceWarning
 
+_FLAGS = {
+    'noise="auto"': "--noise auto",
+    "Raise noise": "Raise --noise",
+    "Give noise, or max_rank": "Give --noise a number",
+    "use TrimmedPCA": "use `corutv factor --robust`",
+    "use svd": "use `corutv factor`",
+}
+
+
+def in_flags(warning: str) -> str:
+    """Return a warning of the library with its remedies as the command line spells them."""
+    for remedy, flag in _FLAGS.items():
+        warning = warning.replace(remedy, flag)
+    return warning
+
 
 def without_library_advice() -> AbstractContextManager[None]:
     """Hold back a `ConvergenceWarning`, which names arguments that have no flags.

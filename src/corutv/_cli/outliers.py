@@ -13,19 +13,23 @@ MOST_LISTED = 100_000
 
 
 class Outliers:
-    """The `listed` largest of the `count` entries of `sparse` that are not zero."""
+    """The `listed` largest of the `count` entries of `sparse` that are not zero.
 
-    def __init__(self, matrix: Matrix, low_rank: Array, sparse: Array) -> None:
+    Their size is taken relative to the `scale` of their column, if there is one.
+    """
+
+    def __init__(self, matrix: Matrix, low_rank: Array, sparse: Array, scale: Array | None) -> None:
         self._matrix = matrix
         self.count = int(np.count_nonzero(sparse))
         self.listed = min(self.count, MOST_LISTED)
+        sizes = np.abs(sparse)
+        if scale is not None:
+            sizes /= scale
         smallest = 0
         if self.listed < self.count:
-            sizes = sparse[sparse != 0]
-            np.abs(sizes, out=sizes).partition(-self.listed)
-            smallest = sizes[-self.listed]
-        rows, columns = np.nonzero(np.abs(sparse) >= smallest if smallest else sparse)
-        order = np.argsort(-np.abs(sparse[rows, columns]), kind="stable")[: self.listed]
+            smallest = np.partition(sizes[sparse != 0], -self.listed)[-self.listed]
+        rows, columns = np.nonzero(sizes >= smallest if smallest else sparse)
+        order = np.argsort(-sizes[rows, columns], kind="stable")[: self.listed]
         where = rows[order], columns[order]
         self._rows, self._columns = (index.tolist() for index in where)
         self._values = np.column_stack([matrix.values[where], low_rank[where], sparse[where]])

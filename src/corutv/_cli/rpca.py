@@ -31,6 +31,12 @@ def rpca(
         str | None,
         typer.Option("--noise", metavar="S|auto", help="Standard deviation of dense noise."),
     ] = None,
+    center: Annotated[
+        bool, typer.Option("--center", help="Give each column an offset of its own.")
+    ] = False,
+    scale: Annotated[
+        bool, typer.Option("--scale", help="Weigh columns alike, whatever their units.")
+    ] = False,
     name: reading.Name = None,
     header: reading.Header = None,
     label_columns: reading.LabelColumns = None,
@@ -66,22 +72,30 @@ def rpca(
         from corutv._robust import rpca as split
 
         with run.step("Splitting") as step, without_library_advice():
-            result = split(matrix.values, noise=level, callback=step.iteration, rng=seed)
+            result = split(
+                matrix.values,
+                noise=level,
+                center=center,
+                scale=scale,
+                callback=step.iteration,
+                rng=seed,
+            )
         if not result.converged:
+            units = "if the columns are in different units, add --center --scale; or " * (not scale)
             run.warn(
                 f"the split did not converge in {result.n_iter} iterations (residual "
-                f"{result.residual:.3g}): if the columns are in different units, scale them to "
-                f"one size; or try {'without --noise' if level else 'with --noise auto'}"
+                f"{result.residual:.3g}): {units}try "
+                f"{'without --noise' if level else 'with --noise auto'}"
             )
         with run.step("Writing"):
             _write_parts(run, matrix, result)
-            outliers = Outliers(matrix, result.low_rank, result.sparse)
+            outliers = Outliers(matrix, result.low_rank, result.sparse, result.factors.scale)
             outliers.write(run.path("outliers.csv"))
         rows, columns = matrix.values.shape
         share = outliers.count / (rows * columns - missing)
         if outliers.listed < outliers.count:
             run.note(f"outliers.csv lists the largest {outliers.listed:,}; sparse holds them all.")
-        if result.rank == 0 and outliers.count:
+        if result.rank == 0 and outliers.count and not center:
             run.note(
                 "No low-rank part was found; for a matrix of mostly zeros use `corutv factor`."
             )
@@ -123,9 +137,9 @@ def _write_parts(run: Run, matrix: "Matrix", result: "RPCA") -> None:
     from corutv._files.matrices import write_csv
 
     for name, part in (("low_rank", result.low_rank), ("sparse", result.sparse)):
-        if (labels := matrix.labels) is None:
+        if (labels := matrix.labels) is None or matrix.kind != "table":
             with create(run.path(f"{name}.npy")) as file:
-                np.save(file, part)
+                np.save(file, matrix.grid.maps(part) if matrix.grid else part)
         else:
             header = labels.columns and [name for name, _ in labels.rows] + labels.columns
             write_csv(run.path(f"{name}.csv"), header, [cells for _, cells in labels.rows], part)
@@ -151,9 +165,19 @@ def _sections(
         "Converged": result.converged,
     }
     parts = [("input", matrix.values), ("low rank", result.low_rank), ("sparse", result.sparse)]
+    mean, scale = result.factors.mean, result.factors.scale
+    units = "Each column is shown as it was fitted: centred or scaled."
+    if mean is not None:
+        parts[:2] = [(name, part - mean) for name, part in parts[:2]]
+    if scale is not None:
+        parts = [(name, part / scale) for name, part in parts]
     return [
         report.facts(facts),
-        report.section("Before and after", report.heatmaps(parts)),
+        report.section(
+            "Before and after",
+            report.heatmaps(parts),
+            text=units * (mean is not None or scale is not None),
+        ),
         report.row(
             report.section(
                 "Spectrum",
@@ -173,6 +197,7 @@ def _sections(
                 ["row", "column", "value", "expected", "difference"],
                 outliers.largest(_OUTLIERS_SHOWN),
             ),
-            text="Expected is the low-rank part. Rows and columns without a name count from 0.",
+            text="Ranked relative to each column's spread. " * (scale is not None)
+            + "Expected is the low-rank part. Rows and columns without a name count from 0.",
         ),
     ]

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from corutv._cli import console
+from corutv._cli.advice import in_flags
 from corutv._cli.failures import abandon
 from corutv._cli.signals import uninterrupted
 from corutv._cli.staging import Staging
@@ -57,7 +58,7 @@ class Run:
         self._cleanup.callback(self._staging.discard)
         self._cleanup.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("always", category=UserWarning)
-        warnings.showwarning = lambda message, *_, **__: self.warn(str(message))
+        warnings.showwarning = lambda message, *_, **__: self.warn(in_flags(str(message)))
         return self
 
     def __exit__(self, *_: object) -> None:

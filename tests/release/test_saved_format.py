@@ -1,9 +1,10 @@
-"""Files in format version 1 must open for good. Never write those in format_1/ again.
+"""Saved files and pickles must open for good. Never write those in the folders here again.
 
-Each was saved by corutv 0.1.0 from the matrix of the same name below. The matrices come from
+Each was made by the recipe of the same name below; the pickles by corutv 0.1.0. Matrices come from
 formulas, since NumPy does not promise the same random numbers in every version.
 """
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import corutv
 
-FOLDER = Path(__file__).with_name("format_1")
+HERE = Path(__file__).parent
 ROW, COLUMN = np.ogrid[1:41, 1:25]
 SCATTER = np.sin(ROW**2 * 1.7 + COLUMN**2 * 2.3 + ROW * COLUMN * 0.9)
 SMOOTH = 1 / (ROW + COLUMN) + 0.01 * SCATTER
@@ -21,6 +22,7 @@ WAVES = (SMOOTH * np.exp(0.05j * ROW * COLUMN)).astype(np.complex64)
 LOW_RANK = np.cos(0.9 * ROW + 0.7 * COLUMN)
 SPIKES = 5.0 * ((7 * ROW + 11 * COLUMN) % 37 == 0)
 NOISY = LOW_RANK + SPIKES + 0.01 * np.sqrt(2) * SCATTER
+UNITS = 2.0 ** np.arange(-12, 12)
 
 RECIPES = {
     "svd": lambda: corutv.svd(SMOOTH, 3, accuracy=1e-10, rng=0),
@@ -30,10 +32,19 @@ RECIPES = {
     "svd_complex": lambda: corutv.svd(WAVES, 2, rng=0),
     "rpca_noise": lambda: corutv.rpca(NOISY, noise=0.01, rng=0),
 }
+FIRST_RELEASE = list(RECIPES)
+RECIPES |= {
+    "svd_scaled": lambda: corutv.svd(SMOOTH, 3, center=True, scale=True, rng=0),
+    "rpca_scaled": lambda: corutv.rpca(UNITS * (LOW_RANK + SPIKES), center=True, scale=True, rng=0),
+}
+
+
+def path_of(name):
+    return HERE / f"format_{1 if name in FIRST_RELEASE else 2}" / f"{name}.npz"
 
 
 def load(name):
-    return corutv.load(FOLDER / f"{name}.npz")
+    return corutv.load(path_of(name))
 
 
 @pytest.mark.parametrize(
@@ -83,6 +94,31 @@ def test_rpca_with_noise():
     assert_allclose(result.factors.to_dense(), L, atol=1e-13)
 
 
+def test_scaled_svd():
+    result, std = load("svd_scaled"), SMOOTH.std(axis=0, ddof=1)
+    U, s, Vh = np.linalg.svd((SMOOTH - SMOOTH.mean(axis=0)) / std, full_matrices=False)
+    assert_allclose(result.scale, std)
+    assert_allclose(result.s, s[:3])
+    assert_allclose(result.to_dense(), U[:, :3] * s[:3] @ Vh[:3] * std + SMOOTH.mean(axis=0))
+
+
+def test_scaled_rpca():
+    result = load("rpca_scaled")
+    assert relative_error(result.low_rank / UNITS, LOW_RANK) < 1e-3
+    assert_allclose(result.factors.to_dense() / UNITS, result.low_rank / UNITS, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", FIRST_RELEASE)
+def test_a_pickle_is_whole_and_has_what_was_added_since(name, tmp_path):
+    result = pickle.loads((HERE / "pickles" / f"{name}.pickle").read_bytes())
+    result.save(tmp_path / "again.npz")
+    np.testing.assert_equal(contents(tmp_path / "again.npz"), contents(path_of(name)))
+    factors = getattr(result, "factors", result)
+    assert (factors.scale, factors.route) == (None, "not recorded")
+    rows = factors.to_dense()
+    assert relative_error(factors.update(rows[:5]).to_dense()[:-5], rows) < 1e-5
+
+
 def contents(path):
     with np.load(path, allow_pickle=False) as archive:
         return dict(archive)
@@ -91,7 +127,7 @@ def contents(path):
 @pytest.mark.parametrize("name", RECIPES)
 def test_loading_drops_nothing(name, tmp_path):
     load(name).save(tmp_path / "again.npz")
-    np.testing.assert_equal(contents(tmp_path / "again.npz"), contents(FOLDER / f"{name}.npz"))
+    np.testing.assert_equal(contents(tmp_path / "again.npz"), contents(path_of(name)))
 
 
 @pytest.mark.parametrize("name", RECIPES)
@@ -99,6 +135,6 @@ def test_a_new_layout_needs_a_new_version(name, tmp_path):
     RECIPES[name]().save(tmp_path / "new.npz")
     new, old = (
         {key: (array.dtype, array.shape) for key, array in contents(path).items()}
-        for path in (tmp_path / "new.npz", FOLDER / f"{name}.npz")
+        for path in (tmp_path / "new.npz", path_of(name))
     )
     assert new == old

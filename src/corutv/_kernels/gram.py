@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from corutv._kernels.buffers import aligned_zeros, own, round_up
+from corutv._kernels.buffers import aligned_empty, own, round_up
 from corutv._kernels.library import call
 from corutv._kernels.matrix import Matrix
 from corutv._kernels.threads import run_parallel, split_range
@@ -11,6 +11,7 @@ from corutv._typing import Array
 _PANEL, _COLUMN_LENGTH, _BLOCK = 512, 32700, 32  # As in `core/gram.cpp`.
 # The result is the Gram matrix of A + N, where ‖N‖²_F is at most about this share of ‖A‖²_F.
 ROUNDING_SHARE = _PANEL / 12 / _COLUMN_LENGTH**2
+_LOWER = np.tri(_BLOCK, dtype=bool)
 _PRODUCTS_PER_THREAD = 1 << 24
 _PRODUCTS_PER_CALL = 1 << 35  # Ctrl-C is heard between calls.
 _ROWS_PER_SUM = 1 << 16  # Longer sums continue in float64.
@@ -22,26 +23,31 @@ def gram(matrix: Matrix) -> tuple[Array, float]:
     if matrix.dtype != np.float32:
         raise TypeError(f"entries are rounded to 16 bits from float32, not from {matrix.dtype}")
     side = round_up(columns, _BLOCK)
-    per_call = round_up(max(1, _PRODUCTS_PER_CALL // side**2), _PANEL)
+    per_call = min(round_up(max(1, _PRODUCTS_PER_CALL // side**2), _PANEL), _ROWS_PER_SUM)
+    # Each share has sums of its own, which must stay small beside its rows.
+    least = max(_PRODUCTS_PER_THREAD // side**2, side // 2)
+    shares = split_range(rows, multiple=_BLOCK, least=least, grain=max(16 * _PANEL, 8 * least))
+    # One allocation is large enough for huge pages, where many would fault page by page.
+    words = int(call("gram_words", side))
+    room = aligned_empty((len(shares), (side + 4) * side + words), np.float32)
 
-    def sum_share(share: slice) -> tuple[Array, float]:
-        packed = aligned_zeros((int(call("gram_words", side)),), np.uint32)
-        scratch, lower = aligned_zeros((4, side), np.float32), aligned_zeros((side, side), "f")
+    def sum_share(index: int) -> tuple[Array, float]:
+        share, memory = shares[index], room[index]
+        memory[:] = 0
+        lower, scratch, packed = np.split(memory, [side * side, (side + 4) * side])
         total, energy, summed = None, 0.0, 0
-        for start in range(share.start, share.stop, min(per_call, _ROWS_PER_SUM)):
+        for start in range(share.start, share.stop, per_call):
             if summed >= _ROWS_PER_SUM:
                 total = np.add(0 if total is None else total, lower, dtype=float)
                 lower[:], summed = 0, 0
-            stop = min(start + min(per_call, _ROWS_PER_SUM), share.stop)
-            buffers = map(own, (lower, packed, scratch))
+            stop, buffers = min(start + per_call, share.stop), map(own, (lower, packed, scratch))
             energy += call("gram", matrix, matrix.by_columns, start, stop, side, *buffers)
             summed += stop - start
-        return lower if total is None else np.add(total, lower, out=lower), energy
+        if total is not None:
+            lower += total
+        return lower.reshape(side, side), energy
 
-    least = _PRODUCTS_PER_THREAD // side**2
-    # Each share has sums of its own, which cost as much as some hundreds of rows.
-    shares = split_range(rows, multiple=_BLOCK, least=least, grain=max(16 * _PANEL, 8 * least))
-    (total, *others), energies = zip(*run_parallel(sum_share, shares), strict=True)
+    (total, *others), energies = zip(*run_parallel(sum_share, range(len(shares))), strict=True)
     for other in others:
         total += other
     for top in range(0, side, _BLOCK):  # In blocks, a transposed copy stays in cache.
@@ -49,6 +55,3 @@ def gram(matrix: Matrix) -> tuple[Array, float]:
         band[:, top + _BLOCK :] = total[top + _BLOCK :, corner].T
         band[:, corner] = np.where(_LOWER, band[:, corner], band[:, corner].T)
     return total[:columns, :columns], sum(energies)
-
-
-_LOWER = np.tri(_BLOCK, dtype=bool)

@@ -1,4 +1,4 @@
-"""Reproduce the paper's plots and tables."""
+"""Reproduce the paper's plots and tables. For its timings, run python -m experiments.speed."""
 
 import argparse
 from collections.abc import Sequence
@@ -54,9 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         run.say(f"Part {number} of {len(options.only)}: {part}")
         PARTS[part](run)
     print(f"Plots and tables are in {options.output}")
-    if run.skipped:
-        print(f"Skipped, because not found in {run.data} (set CORUTV_DATA):")
-        print(*(f"  {name}" for name in run.skipped), sep="\n")
+    run.report_skipped()
 
 
 if __name__ == "__main__":

@@ -37,6 +37,11 @@ def load(path: Path, frames: int) -> Array:
     return np.column_stack(columns)
 
 
+def samples_for(M: Array) -> int:
+    """Return the ℓ that the paper gives ALM-CoRUTV when the rank is unknown."""
+    return min(reference.estimate_rank(M) + 2, *M.shape)
+
+
 def objective(M: Array, result: RPCA) -> float:
     """Return ‖L‖* + λ‖M − L‖₁, which charges a method for its residual too."""
     return result.factors.s.sum() + np.abs(M - result.low_rank).sum() / np.sqrt(max(M.shape))
@@ -49,7 +54,7 @@ def table3(run: Run) -> None:
             continue
         M = load(path, 16)[::101] if run.quick else load(path, FRAMES)
         M = np.ascontiguousarray(M, dtype=float)
-        ell = min(reference.estimate_rank(M) + 2, *M.shape)
+        ell = samples_for(M)
         label = f"{name}, {M.shape[0]}×{M.shape[1]}, ℓ = {ell}"
         run.say(f"  {label}")
         objectives = []

@@ -38,6 +38,11 @@ class Run:
         self.skipped.append(f"{purpose} ({relative})")
         return None
 
+    def report_skipped(self) -> None:
+        if self.skipped:
+            print(f"Skipped, because not found in {self.data} (set CORUTV_DATA):")
+            print(*(f"  {name}" for name in self.skipped), sep="\n")
+
     def write_table(self, name: str, rows: Sequence[Mapping[str, object]], labels: int = 1) -> None:
         """Write Markdown. The first `labels` columns are aligned left, the figures right."""
         rule = ["---"] * labels + ["--:"] * (len(rows[0]) - labels)

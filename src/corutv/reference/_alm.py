@@ -80,7 +80,8 @@ def alm_corutv(
     recovers an exactly low-rank L, but on other data does not minimise ‖L‖* + λ‖S‖₁.
 
     S is updated before L, as in `inexact_alm`. That order gives the paper's tables. The printed
-    one lets outliers into the first L, and often misses the rank or the support.
+    one lets outliers into the first L: on the paper's problems it often leaves false outliers at
+    n = 1000 (Table II), and fails to recover L at n = 200.
 
     Parameters
     ----------

@@ -72,6 +72,7 @@ def compress(
     Q1, Q2 = np.linalg.qr(C1).Q, np.linalg.qr(C2).Q
     if approximate_core:
         # Psi is the matrix that made C1. The algorithm's box has the newer C2 in its place.
+        # With Psi, the result equals the exact core, up to rounding.
         return Q1, adjoint(Q1) @ C1 @ scipy.linalg.pinv(adjoint(Q2) @ Psi), Q2
     return Q1, adjoint(Q1) @ A @ Q2, Q2
 

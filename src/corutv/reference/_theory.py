@@ -85,9 +85,10 @@ def cor_utv_bounds(
         tau = s[ell - p] / s[0] * gamma ** (2 * q)
         beta = tau * gamma
         if as_printed and q > 0:
-            tau /= s[k - 1]
+            tau /= s[k - 1]  # The bound then does not scale with A, and fails where A is small.
         excess = omega * (alpha / math.hypot(1, beta * omega) + eta / math.hypot(1, tau * omega))
 
+    # D has the singular values of Q₁ᴴA, and Q₁ has seen only 2q + 1 products.
     decay = gamma ** (2 * q + (2 if as_printed else 1))
     return Bounds(
         singular_value=float(s[k - 1] / math.hypot(1, omega * decay)),

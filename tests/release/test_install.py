@@ -1,6 +1,7 @@
 """A bare install does the main job, far from the checkout. `make test-install` runs these.
 
 They need git and a package index. The git install is of the last commit, not the work tree.
+The wheel is built from a read-only sdist, with no compiler on the path and no writable home.
 """
 
 import json
@@ -8,6 +9,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import zipfile
 from pathlib import Path
@@ -25,6 +27,8 @@ PROJECT = Path(__file__).parents[2]
 FRAMES = 20
 # Without these capabilities, file permissions bind root as they do anybody else.
 WITHOUT_OVERRIDE = ["setpriv", "--bounding-set=-dac_override,-dac_read_search,-fowner"]
+STEERING = ("CXX", "ZIG_", "XDG_CACHE", "CORUTV_", "PYTHONPATH")  # Variables that sway a build.
+PIP = [sys.executable, "-m", "pip"]
 
 
 def run(*command, status=0, **options):
@@ -39,8 +43,7 @@ class Install:
     def __init__(self, folder, requirement):
         self.folder = folder
         run(sys.executable, "-m", "venv", "--without-pip", folder)
-        pip = [sys.executable, "-m", "pip", "--python", folder / "bin" / "python"]
-        run(*pip, "install", "--no-compile", requirement)
+        run(*PIP, "--python", folder / "bin" / "python", "install", "--no-compile", requirement)
         (self.package,) = folder.glob("lib/*/site-packages/corutv")
 
     def call(self, program, *arguments, home, prefix=(), status=0):
@@ -58,7 +61,18 @@ def scratch():
 
 @pytest.fixture(scope="module")
 def wheel(scratch):
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", scratch, PROJECT)
+    run(sys.executable, "-m", "hatchling", "build", "-t", "sdist", "-d", scratch, cwd=PROJECT)
+    locked = scratch / "locked"
+    with tarfile.open(next(scratch.glob("corutv-*.tar.gz"))) as archive:
+        assert not [name for name in archive.getnames() if "corutv_core" in name]
+        archive.extractall(locked, filter="data")
+    (sources,) = locked.iterdir()
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(STEERING)}
+    prefix = WITHOUT_OVERRIDE if os.geteuid() == 0 and shutil.which("setpriv") else []
+    bare = ["env", f"HOME={locked}", f"PATH={locked}"]
+    options = "--no-deps", "--no-cache-dir", "--wheel-dir", scratch
+    run("chmod", "-R", "a-w", locked)
+    run(*prefix, *bare, *PIP, "wheel", *options, sources, env=kept)
     return next(scratch.glob("corutv-*.whl"))
 
 
@@ -97,6 +111,16 @@ def test_the_wheel_holds_the_package_and_its_data(wheel):
     assert {"corutv/py.typed", "corutv/_cli/report/style.css"} <= set(names)
     assert all(name.startswith(("corutv/", "corutv-")) for name in names)
     assert not [name for name in names if "__pycache__" in name]
+    assert len([name for name in names if name.startswith("corutv/_kernels/corutv_core.")]) == 1
+    assert "-py3-none-" in wheel.name
+    assert not wheel.stem.endswith("-any")
+
+
+@pytest.mark.parametrize(("named", "fetched"), [("", True), ("g++", False)])
+def test_a_compiler_is_fetched_unless_one_is_named(named, fetched):
+    script = "import hatchling.build as backend; print(backend.get_requires_for_build_wheel())"
+    done = run(sys.executable, "-c", script, cwd=PROJECT, env=os.environ | {"CXX": named})
+    assert ("ziglang" in done.stdout) == fetched
 
 
 @pytest.mark.parametrize("source", ["from_wheel", "from_git"])
@@ -104,7 +128,8 @@ def test_background(source, request, tmp_path):
     install = request.getfixturevalue(source)
     check_background(install, tmp_path, home=tmp_path)
     assert (install.package / "py.typed").is_file()
-    assert not (install.package.parent / "matplotlib").exists()
+    installed = {path.name for path in install.package.parent.iterdir()}
+    assert not installed & {"matplotlib", "numba", "llvmlite", "ziglang"}
 
 
 @pytest.mark.parametrize("writable_home", [True, False], ids=["own_home", "locked_home"])
@@ -123,7 +148,7 @@ def test_background_from_a_read_only_install(from_wheel, writable_home, tmp_path
     finally:
         run("chmod", "-R", "u+w", package)
     assert not list(package.rglob("__pycache__"))
-    assert any(home.rglob("*.nbi")) == writable_home  # Numba's index of cached kernels.
+    assert not list(home.iterdir())
 
 
 def test_a_missing_extra_names_its_package(from_wheel, tmp_path):

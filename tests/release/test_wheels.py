@@ -1,5 +1,6 @@
 """Each wheel in dist/ keeps the promise of its tag. `make wheels` builds them and runs these."""
 
+import functools
 import hashlib
 import json
 import re
@@ -37,6 +38,7 @@ def library_bytes(platform):
         return archive.read(name)
 
 
+@functools.cache  # Its parts do not keep a parsed library alive.
 def parsed(platform):
     import lief
 
@@ -49,6 +51,7 @@ def test_every_kernel_of_every_build_is_exported_and_nothing_else(platform):
     kernels = re.findall(r"CORUTV_KERNEL\((\w+)\)", sources)
     expected = {f"corutv_{build}_{name}" for build in PLATFORMS[platform][1] for name in kernels}
     exported = {function.name.lstrip("_") for function in parsed(platform).exported_functions}
+    exported -= {"dso_handle", "mh_dylib_header"}  # The Mach-O linker's own.
     assert exported == expected | {"corutv_builds", "corutv_digest"}
 
 

@@ -60,10 +60,13 @@ class Hold:
         """Limit these libraries, unless an earlier caller has."""
         with self._lock:
             self._callers.add(caller)
-            if not self._saved:
-                self._saved = [(library, library.num_threads) for library in held]
-                for library in held:
-                    set_threads(library, 1)
+            self._limit(held)
+
+    def _limit(self, held: list[Any]) -> None:
+        if self._callers and not self._saved:
+            self._saved = [(library, library.num_threads) for library in held]
+            for library in held:
+                set_threads(library, 1)
 
     def leave(self, caller: object) -> None:
         """Restore them if no other caller remains. Repeating this does no harm."""
@@ -77,14 +80,13 @@ class Hold:
         """Put the counts back for a while, if there is only one caller."""
         with self._lock:
             held = [library for library, _ in self._saved] if len(self._callers) == 1 else []
-            caller = next(iter(self._callers), None)
             if held:
                 self.restore()
         try:
             yield
         finally:
-            if held:
-                self.enter(caller, held)
+            with self._lock:
+                self._limit(held)
 
     def restore(self) -> None:
         """Put back each count, unless the program has set another since."""

@@ -14,16 +14,16 @@ def least_final_share(gram: Gram, goal: Goal) -> float:
     """The smallest σₖ²/σ₁² at which U = A·V/σ is as good as what the last pass would give."""
     operator = gram.operator
     dense = isinstance(operator, MemoryOperator) and operator.is_dense
-    if not dense or gram.rounding > goal.epsilon:
+    if not dense or gram.dtype.itemsize < operator.dtype.itemsize:
         return math.inf
-    growth = min(limit.QR_ROUNDINGS * math.sqrt(operator.shape[0]), goal.epsilon**-0.25)
-    if not goal.accuracy:
-        return 1 / growth
-    if goal.needs_left:
-        return max(1 / growth, limit.FLOOR_ROUNDINGS * goal.epsilon / goal.accuracy)
-    # With every column in the basis, the caller can tell the smallest values apart by their scores.
+    if goal.needs_left or not goal.accuracy:
+        growth = min(limit.QR_ROUNDINGS * math.sqrt(operator.shape[0]), goal.epsilon**-0.25)
+        least = limit.FLOOR_ROUNDINGS * goal.epsilon / (goal.accuracy or 1)
+        return math.inf if gram.rounding > goal.epsilon else max(1 / growth, least)
+    # The caller refines values by their scores, which squares the noise. With every column in the
+    # basis, it can even tell the smallest apart.
     whole = goal.rank == gram.side and goal.tol is None
-    return -math.inf if whole else limit.FLOOR_ROUNDINGS * gram.rounding / goal.accuracy
+    return -math.inf if whole else limit.FLOOR_ROUNDINGS * gram.rounding / goal.accuracy**0.5
 
 
 def eigenvectors(gram: Gram, goal: Goal) -> Basis:

@@ -57,8 +57,8 @@ def _search(lanczos: Lanczos, monitor: "_Monitor", budget: float) -> Verdict:
         goal.report(rank, monitor.error)
         if verdict is not Verdict.SHORT:
             return verdict
-        ahead = monitor.steps_left * step - unchecked
-        ahead += check
+        more = monitor.steps_left + monitor.steps_to_hold_tol()
+        ahead = more * step - unchecked + prices.check(size + int(more * width))
         if last or ahead > budget or spent > 2 * budget + ahead:
             return Verdict.COSTLY
         if full:
@@ -84,6 +84,21 @@ class _Monitor:
         """Whether the basis can hold the answer, so that the eigenproblem is worth solving."""
         goal, enough = self.goal, self.lanczos.size >= self.goal.rank + limit.MARGIN
         return enough or (goal.tol is not None and self.lanczos.rest().energy < goal.tol**2)
+
+    def steps_to_hold_tol(self) -> float:
+        """While the basis holds too little of the energy, how many more steps to expect."""
+        size, width, tol = self.lanczos.size, self.lanczos.width, self.goal.tol
+        if tol is None or size <= 2 * width:  # The first blocks say nothing of the decay.
+            return 0.0
+        lacking = self.lanczos.rest().energy - tol**2
+        gained = self.lanczos.rest(size - width).energy - self.lanczos.rest().energy
+        if lacking <= 0 or gained <= 0:
+            return 0.0
+        # The gains will fall, and the basis must then double for its vectors to converge.
+        return min(
+            2 * lacking / gained + size / width,
+            (min(self.lanczos.normal.side, prices.capacity(self.goal.rank, width)) - size) / width,
+        )
 
     def check(self) -> Verdict:
         """Find the Ritz pairs, and have them judged."""

@@ -130,9 +130,9 @@ class Lanczos:
                 coupling[exhausted], replaced = 0, replaced | exhausted
         return inside, coupling, dropped
 
-    def rest(self) -> Residual:
-        """The share of the energy that lies outside the basis."""
-        return self.normal.rest(float(self._projected.diagonal()[: self.size].real.sum()))
+    def rest(self, size: int | None = None) -> Residual:
+        """The share of the energy that lies outside the basis, or its first `size` vectors."""
+        return self.normal.rest(float(self._projected.diagonal()[: size or self.size].real.sum()))
 
     def ritz(self, accuracy: float) -> Ritz:
         """Solve the small eigenproblem, in the precision of the basis if `accuracy` allows."""

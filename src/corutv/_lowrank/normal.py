@@ -26,7 +26,7 @@ class Normal:
 
     def __init__(self, operator: Operator, dtype: np.dtype) -> None:
         self.operator, self.dtype, self.side = operator, dtype, operator.shape[1]
-        self.name = f"sweeps in {dtype}"
+        self.name = f"sweeps in {dtype.type.__name__}"
         self.rounding = epsilon(dtype)  # Orders them from coarse to fine.
 
     @functools.cached_property
@@ -100,9 +100,12 @@ class Gram(Normal):
     def __init__(self, operator: Operator, dtype: np.dtype) -> None:
         super().__init__(operator, dtype)
         self._in_pairs = operator.costs.compiled and dtype == np.float32
-        self._floor = ROUNDING_SHARE if self._in_pairs else 0.0
-        self.rounding += self._floor
-        bits = "from 16-bit products" if self._in_pairs and build().pair_gain else f"in {dtype}"
+        self.rounding += ROUNDING_SHARE * self._in_pairs
+        bits = (
+            "from 16-bit products"
+            if self._in_pairs and build().pair_gain
+            else f"in {dtype.type.__name__}"
+        )
         self.name = f"the Gram matrix {bits}"
         self._block: DenseBlock | None = None
 
@@ -119,8 +122,10 @@ class Gram(Normal):
         return self.block.multiply(x)
 
     def noise(self, top: float, swept: Array) -> Array:
-        # Unlike that of a sweep, its rounding is as large for every vector.
-        return super().noise(top, np.full(len(swept), top)) + self._floor
+        # Unlike that of a sweep, its rounding is as large for every vector. The errors of n² entries
+        # partly cancel in one value, by √n if they are independent; half of that is trusted.
+        cancelled = self.operator.cancelled_energy / self.energy
+        return np.full(len(swept), self.rounding * (top / self.side**0.25 + cancelled))
 
     def setup_price(self) -> float:
         if self._block is not None:

@@ -40,7 +40,8 @@ def sweep(arithmetic: float, read: float) -> float:
 
 def eigen(size: int, count: int, speed: float = 1) -> float:
     """The leading `count` eigenpairs of a Hermitian matrix; most of it runs at BLAS-2 speed."""
-    return size**2 * (2000 + 3.2 * size + min(20 * count, 4 * size)) / speed**0.75
+    threads = 1 + min(size, 3000) / 4000  # They help only large ones.
+    return size**2 * (2000 + 3.2 * size + min(8 * count, 4 * size)) / speed**0.75 / threads
 
 
 def rayleigh_ritz(rows: int, rank: int, dtype: np.dtype) -> float:

@@ -89,7 +89,7 @@ def plan(
     normals = [each for each in _normals(operator, goal, rng) if _promising(each, goal, preview)]
     stages = [stage for each in normals for stage in _stages(each, goal, rank, preview, rng)]
     stages.sort(key=lambda stage: stage.price)
-    name = f"stable projections in {operator.dtype}"
+    name = f"stable projections in {operator.dtype.type.__name__}"
     return [*stages, Stage(name, lambda basis, _: stable_iteration(operator, goal, basis, rng))]
 
 
@@ -123,7 +123,7 @@ def _stages(
             name = f"Lanczos on {normal.name}"
             stages.append(Stage(name, improve, normal, risk * (work + finish), step))
     if isinstance(gram := normal, Gram):
-        work = prices.eigen(gram.side, rank, prices.rate(gram.dtype))
+        work = prices.eigen(gram.side, goal.rank, prices.rate(gram.dtype))
         work += finish if least_final_share(gram, goal) > 1 else 0
         name = f"eigenvectors of {gram.name}"
         stages.append(Stage(name, lambda *_: eigenvectors(gram, goal), gram, risk * work))
@@ -131,7 +131,7 @@ def _stages(
 
 
 def _last_pass(operator: Operator, goal: Goal) -> Stage:
-    name = f"one projection in {operator.dtype}"
+    name = f"one projection in {operator.dtype.type.__name__}"
     return Stage(name, lambda basis, _: last_pass(operator, goal, basis))
 
 
@@ -149,5 +149,6 @@ def _promising(normal: Normal, goal: Goal, preview: Preview) -> bool:
         return normal.rounding < goal.tol**2 / CANCELLATION
     least = preview.share_of_top
     if isinstance(normal, Gram) and normal.dtype != normal.operator.precisions[-1]:
-        least *= limit.NOISE_OVER_ACCURACY * goal.accuracy / (limit.PREVIEW_OPTIMISM * goal.rank)
+        least *= limit.NOISE_OVER_ACCURACY * goal.accuracy * normal.side**0.25
+        least /= limit.PREVIEW_OPTIMISM * goal.rank
     return normal.rounding < least

@@ -21,6 +21,7 @@ from corutv._typing import Array
 Term = TypeVar("Term", float, Array)
 
 _SWEEP_COLUMNS = 48  # With fewer, a patch is mostly padding.
+_SWEEP_WIDTH = 192  # BLAS is as fast on a wider factor, and pads nothing.
 _CHUNK_ENTRIES = 1 << 17  # A chunk, or a converted copy of it, stays in cache.
 _ROWS_PER_SUM = 1 << 13
 _LEAST_ROWS = 256  # BLAS needs so many to reach its speed.
@@ -34,7 +35,9 @@ class DenseBlock(Block):
         super().__init__(transform, first_row)
         self.matrix, self.shape, self.dtype = matrix, matrix.shape, floating(matrix.dtype)
         self.compiled = is_readable(matrix)
-        self._sweeps = self.compiled and self.shape[1] >= _SWEEP_COLUMNS
+        self._small = matrix.size <= _CHUNK_ENTRIES
+        self._sweeps = self.compiled and self.shape[1] >= _SWEEP_COLUMNS and not self._small
+        self._copies: dict[np.dtype, Array] = {}
         self._views: dict[np.dtype, Matrix] = {}
         self._energies: dict[np.dtype, float] = {}
 
@@ -59,6 +62,13 @@ class DenseBlock(Block):
 
     def chunk(self, rows: slice, dtype: np.dtype) -> Array:
         """These rows, transformed, in a form that BLAS reads. A view where possible."""
+        if not self._small:
+            return self._read(rows, dtype)
+        if dtype not in self._copies:  # It is one chunk, which every pass can share.
+            self._copies[dtype] = self._read(slice(None), dtype)
+        return self._copies[dtype][rows]
+
+    def _read(self, rows: slice, dtype: np.dtype) -> Array:
         plain = not (self.transform.changes or np.ma.isMaskedArray(self.matrix))
         if self.compiled and not (plain and self.matrix.dtype == dtype):
             return self._view(dtype).read(rows)
@@ -103,7 +113,7 @@ class DenseBlock(Block):
         return product
 
     def multiply(self, x: Array) -> Array:
-        if self._sweeps:
+        if self._sweeps and x.shape[1] <= _SWEEP_WIDTH:
             return self._sweep(x, True, False)
         y, measured = np.empty((self.shape[0], x.shape[1]), x.dtype), x.dtype in self._energies
 
@@ -165,6 +175,8 @@ class DenseBlock(Block):
     def moments(self, spread: bool) -> Moments:
         axis, precise = self.transform.axis, double(self.dtype)
         combine = combiners(axis)[1]
+        if not spread and (self._small or not self.compiled):
+            return self.means()
 
         def of_share(share: slice) -> Moments:
             if self.compiled:

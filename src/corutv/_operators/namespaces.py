@@ -11,6 +11,9 @@ from corutv._reporting import warn_caller
 from corutv._typing import Array
 
 
+_NATIVE = (np.ndarray, np.generic, type(None))
+
+
 def library_of(value: object) -> str:
     """The top-level package that defines the type of `value`, found without importing it."""
     return type(value).__module__.partition(".")[0]
@@ -18,7 +21,7 @@ def library_of(value: object) -> str:
 
 def is_foreign(array: object) -> bool:
     """Whether `array` belongs to an Array API library that does not work through NumPy."""
-    if isinstance(array, np.ndarray | np.generic) or library_of(array) == "dask":
+    if isinstance(array, _NATIVE) or library_of(array) == "dask":
         return False
     return hasattr(array, "__array_namespace__") or any(
         base.__module__.partition(".")[0] in ("torch", "cupy") for base in type(array).__mro__

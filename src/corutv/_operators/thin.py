@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import scipy.linalg
 
 from corutv._kernels import run_parallel, split_range
 from corutv._kernels.lengthy import lengthy
+from corutv._kernels.threads import blas_threads
 from corutv._typing import Array
 
 _FLOPS_PER_THREAD = 1 << 23  # Waking a thread and waiting for it takes about as long as these.
@@ -18,7 +20,7 @@ _LEAST_PANEL_ROWS = 48
 # m·n² of a factorization that takes a tenth of a second, and the order from which an eigenproblem
 # goes to NumPy, whose LAPACK is slower to use than SciPy's but releases the GIL.
 _LENGTHY_VOLUME, _LENGTHY_ORDER = 700**3, 1800
-_SUBSET_RATIO = 5  # Finding a fifth of the eigenvectors one by one costs as much as finding all.
+_SUBSET_RATIO = 6  # Finding a sixth of the eigenvectors one by one costs as much as finding all.
 _ROWS_PER_SUM = 1 << 13  # Longer sums continue in double precision.
 
 
@@ -147,6 +149,9 @@ def leading_eigenpairs(hermitian: Array, count: int) -> tuple[Array, Array]:
     n, kind = len(hermitian), "he" if hermitian.dtype.kind == "c" else "sy"
     some, every = scipy.linalg.get_lapack_funcs((kind + "evr", kind + "evd"), (hermitian,))
     failed = n > _LENGTHY_ORDER or not n
+    if kind == "sy" and _LENGTHY_ORDER // 2 < n <= 2 * _LENGTHY_ORDER and 3 * count < n:
+        with suppress(np.linalg.LinAlgError):
+            return _by_tridiagonal(hermitian, count)
     if not failed and _SUBSET_RATIO * count < n:
         values, vectors, found, _, code = some(hermitian, range="I", il=n - count + 1, lwork=64 * n)
         if found == count and not code:  # Bisection gives up on some tight clusters.
@@ -156,6 +161,24 @@ def leading_eigenpairs(hermitian: Array, count: int) -> tuple[Array, Array]:
         values, vectors = values[::-1], vectors[:, ::-1]
     values, vectors = small_eigh(hermitian) if failed else (values, vectors)
     return values.astype(float), vectors
+
+
+def _by_tridiagonal(symmetric: Array, count: int) -> tuple[Array, Array]:
+    """The steps of LAPACK's driver, but with MRRR for a subset, and Ctrl-C heard between them."""
+    n = len(symmetric)
+    sytrd, ormqr = scipy.linalg.get_lapack_funcs(("sytrd", "ormqr"), (symmetric,))
+    with blas_threads():
+        reflectors, *diagonals, scalars, _ = sytrd(symmetric.T, lower=1, lwork=64 * n)
+    values, vectors = scipy.linalg.eigh_tridiagonal(
+        *(diagonal.astype(float) for diagonal in diagonals),
+        select="i",
+        select_range=(n - count, n - 1),
+        lapack_driver="stemr",
+    )
+    vectors = np.array(vectors[:, ::-1], symmetric.dtype, order="F")
+    with blas_threads():
+        vectors[1:] = ormqr("L", "N", reflectors[1:, :-1], scalars, vectors[1:], 64 * n)[0]
+    return values[::-1], orthonormalize(vectors)  # MRRR leaves n·eps.
 
 
 def small_svd(matrix: Array) -> tuple[Array, Array, Array]:

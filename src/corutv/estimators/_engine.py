@@ -1,5 +1,6 @@
 """Components and scores from the stages of `svd`, without the work that only its U needs."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ from corutv._operators.block import NonFiniteEntry, OutOfRange
 from corutv._operators.memory import MemoryOperator
 from corutv._operators.thin import epsilon, small_svd, thin_qr, times
 from corutv._typing import Array
+
+
+_NULL = 1e-12  # LAPACK leaves up to this share of σ₁ in the scores of a constant column.
 
 
 class Fit(NamedTuple):
@@ -41,7 +45,9 @@ def fit_components(
         basis, _ = solve(operator, goal, None, rng)
         if basis.shares is not None and not operator.transposed:
             s, V, scores = _from_gram(operator, goal, basis.vectors, basis.shares, want_scores)
-            error = basis.error
+            # The values may have been refined.
+            held = float(((s * np.float64(operator.transform.scale)) ** 2).sum()) / operator.energy
+            error = math.sqrt(max(1 - held, 0)) if basis.error else 0.0
         else:
             U, core, V, error = finish(operator, goal, basis, None)
             s = core.diagonal().copy()
@@ -60,7 +66,8 @@ def _from_gram(
     V *= column_phases(V)
     s = np.sqrt(np.maximum(shares, 0) * operator.energy)
     noise = FLOOR_ROUNDINGS * epsilon(vectors.dtype) * shares[0]
-    clear = int((shares * (goal.accuracy or 1) > noise).sum())
+    # A Gram matrix in single precision may come from 16 bits, whose values are never final.
+    clear = int((shares * (goal.accuracy or 1) > noise).sum()) if vectors.dtype == float else 0
     scores, scale = None, operator.transform.scale
     if want_scores or clear < len(s):
         scores = np.ascontiguousarray(operator.block.multiply(V))
@@ -68,7 +75,7 @@ def _from_gram(
         s[clear:] = np.sqrt(np.einsum("ij,ij->j", rest, rest, dtype=float))
         # That norm squares the noise. Values nearer to it are mixed, unless they are all zero.
         mixed = shares[clear:] * goal.accuracy**0.5 < noise
-        if (s[clear:][mixed] > FLOOR_ROUNDINGS * goal.epsilon * s[0]).any():
+        if (s[clear:][mixed] > (FLOOR_ROUNDINGS * goal.epsilon + _NULL) * s[0]).any():
             _, s[clear:], turn = small_svd(thin_qr(rest).R)
             turn *= column_phases(V[:, clear:] @ turn)
             V[:, clear:], rest[:] = V[:, clear:] @ turn, times(rest, turn)

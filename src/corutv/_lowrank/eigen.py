@@ -28,8 +28,9 @@ def least_final_share(gram: Gram, goal: Goal) -> float:
 
 def eigenvectors(gram: Gram, goal: Goal) -> Basis:
     """The leading eigenvectors of AᴴA, and its eigenvalues if they are final."""
-    n = gram.side
-    count = n if goal.tol is not None else min(n, goal.columns(goal.rank))
+    # Spare columns only undo mixing by noise here, so they need fill no more than one vector.
+    n, lanes = gram.side, limit.COLUMN_MULTIPLE * 4 // gram.operator.dtype.itemsize
+    count = n if goal.tol is not None else min(n, goal.columns(goal.rank, lanes))
     values, vectors = leading_eigenpairs(gram.block.matrix, count)
     values /= gram.energy
     rest = gram.rest(float(values.sum()))
@@ -43,7 +44,7 @@ def eigenvectors(gram: Gram, goal: Goal) -> Basis:
         and least_final_share(gram, goal) <= values[rank - 1] / values[0]
     ):
         return Basis(Verdict.MET, vectors[:, :rank], exact, values[:rank])
-    count = min(n, goal.columns(rank))
+    count = min(n, goal.columns(rank, lanes))
     if count == n:  # With every column in the basis, the last pass is exact whatever the basis.
         return Basis(Verdict.MET, vectors, exact)
     noise = gram.noise(max(values[0], 0), values)

@@ -11,7 +11,6 @@ from corutv._kernels import round_up
 from corutv._lowrank import thresholds as limit
 from corutv._operators.block import Residual
 from corutv._operators.projection import Projection
-from corutv._operators.thin import epsilon
 from corutv._reporting import Callback, Progress
 from corutv._typing import Array
 
@@ -74,11 +73,10 @@ class Goal:
         """How many probes to spend on a residual that can only be estimated."""
         return limit.PROBES if self.tol is None else limit.PROBES_FOR_TOL
 
-    def columns(self, rank: int) -> int:
+    def columns(self, rank: int, multiple: int = limit.COLUMN_MULTIPLE) -> int:
         """How many the last pass carries; by default those that vectors would pad anyway."""
         if self.oversample is None:
-            is_double = self.epsilon < epsilon(np.float32)
-            return round_up(rank + 2, limit.COLUMN_MULTIPLE // (2 if is_double else 1))
+            return round_up(rank + 2, multiple)
         return rank + self.oversample
 
     def report(self, rank: int, estimate: float = np.nan) -> None:

@@ -46,7 +46,7 @@ def _search(lanczos: Lanczos, monitor: "_Monitor", budget: float) -> Verdict:
         full = size + width > prices.capacity(min(monitor.rank, size), width)
         last = size + 2 * width > normal.side
         # Solve the eigenproblem when that may well end the search, or is cheap beside the sweeps.
-        wait = max((monitor.steps_left - 0.5) * step, spent / limit.SWEEPS_PER_CHECK)
+        wait = max((monitor.steps_left - 0.5) * step, spent * limit.GROWTH_PER_CHECK)
         check = prices.check(size)
         due = unchecked >= min(wait, limit.SWEEPS_PER_CHECK * check)
         # After one that failed, steps worth as much as a check come before the next.

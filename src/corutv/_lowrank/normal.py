@@ -112,27 +112,34 @@ class Gram(Normal):
     @property
     def block(self) -> DenseBlock:
         """The matrix."""
-        if self._block is None:
-            matrix = self.operator.gram(self.dtype)
-            self.energy = float(matrix.trace(dtype=complex).real) or 1.0
-            self._block = DenseBlock(matrix.astype(self.dtype, copy=False), Transform())
+        return self._block or self.take(self.operator.gram(self.dtype))
+
+    def take(self, matrix: Array) -> DenseBlock:
+        """Use this as the matrix."""
+        self.energy = float(matrix.trace(dtype=complex).real) or 1.0
+        self._block = DenseBlock(matrix.astype(self.dtype, copy=False), Transform())
         return self._block
 
     def apply(self, x: Array) -> Array:
         return self.block.multiply(x)
 
     def noise(self, top: float, swept: Array) -> Array:
-        # Unlike that of a sweep, its rounding is as large for every vector. The errors of n² entries
-        # partly cancel in one value, by √n if they are independent; half of that is trusted.
+        # Unlike that of a sweep, its rounding is as large for every vector. Independent errors in
+        # the entries would add up to ‖AᴴA‖_F/√n ≤ √(top/n); half of that gain is trusted.
+        spread = min(top, math.sqrt(top) / self.side**0.25)
         cancelled = self.operator.cancelled_energy / self.energy
-        return np.full(len(swept), self.rounding * (top / self.side**0.25 + cancelled))
+        return np.full(len(swept), self.rounding * (spread + cancelled))
 
     def setup_price(self) -> float:
         if self._block is not None:
             return 0.0
         costs, gain = self.operator.costs, self._in_pairs * build().pair_gain
         speed = prices.PAIR_RATE * gain or prices.rate(self.dtype)
-        return prices.shared(costs.gram / speed + costs.read) + prices.GRAM_ENTRY * self.side**2
+        packing = prices.PAIR_PACKING * math.prod(self.operator.shape) * bool(gain)
+        return (
+            prices.shared(costs.gram / speed + costs.read + packing)
+            + prices.GRAM_ENTRY * self.side**2
+        )
 
     def product_price(self, width: int) -> float:
         entries = self.side**2 / prices.rate(self.dtype)

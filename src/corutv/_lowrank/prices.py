@@ -17,6 +17,7 @@ RISK = 1.2  # A stage in less than the factors' precision may prove too coarse, 
 BYTE_RATE, PAIR_RATE = 1.6, 2.1
 BYTE_READ = 6  # Fetching one code.
 BYTE_ENCODING = 12  # Making one, in fresh memory.
+PAIR_PACKING = 10  # Rounding an entry to 16 bits.
 GRAM_ENTRY = 100  # Clearing, summing and mirroring one entry of a Gram matrix.
 _THREAD_START = 8e6  # Waking a second thread, and waiting for it.
 _WIDTHS = (8, 16, 32, 64, 128, 256, 512)

@@ -38,7 +38,7 @@ BYTE_FLATNESS = 0.15
 # On a shorter side, rounding the thin factors costs more than bytes save.
 BYTE_SIDE = 256
 # The copy in bytes takes at most this share of A's memory, or else this many bytes.
-BYTE_MEMORY_SHARE, BYTE_MEMORY = 0.22, 1 << 22
+BYTE_MEMORY_SHARE, BYTE_MEMORY = 0.21, 1 << 22
 # Beyond this order, the memory of a Gram matrix matters more than its price.
 LARGEST_GRAM = 12_000
 # The rank to plan for, and the one to start from, when `tol` is to find it.
@@ -48,7 +48,7 @@ PLANNED_RANK, FIRST_RANK = 48, 32
 
 # Ritz values beyond the rank, the last of which stands for the rest of the spectrum.
 MARGIN = 8
-# The last pass fills vectors of this many float32, and carries so many more against blur.
+# The last pass carries whole vectors of this many columns, and up to so many more against blur.
 COLUMN_MULTIPLE, MOST_EXTRA_COLUMNS = 8, 16
 # An error below which a value is known well enough to judge its blur.
 SETTLED = 0.02
@@ -59,8 +59,9 @@ LAGGING = 3
 CLUSTER_SPAN, REPEAT_SPAN = 0.3, 0.03
 # Then the search starts again, on blocks this many times as wide.
 WIDENING = 4
-# Sweeps may cost this many checks before one is made in any case.
-SWEEPS_PER_CHECK = 10
+# Sweeps may cost this many checks before one is made in any case. Otherwise, a long search grows
+# by this share between checks.
+SWEEPS_PER_CHECK, GROWTH_PER_CHECK = 20, 0.1
 # No spectrum that has a usable gap needs more.
 MOST_RESTARTS = 200
 # A block is orthonormal enough once a pass meets no larger condition number of its Gram matrix.

@@ -35,9 +35,7 @@ class DenseBlock(Block):
         super().__init__(transform, first_row)
         self.matrix, self.shape, self.dtype = matrix, matrix.shape, floating(matrix.dtype)
         self.compiled = is_readable(matrix)
-        self._small = matrix.size <= _CHUNK_ENTRIES
-        self._sweeps = self.compiled and self.shape[1] >= _SWEEP_COLUMNS and not self._small
-        self._copies: dict[np.dtype, Array] = {}
+        self._sweeps = self.compiled and self.shape[1] >= _SWEEP_COLUMNS
         self._views: dict[np.dtype, Matrix] = {}
         self._energies: dict[np.dtype, float] = {}
 
@@ -62,13 +60,6 @@ class DenseBlock(Block):
 
     def chunk(self, rows: slice, dtype: np.dtype) -> Array:
         """These rows, transformed, in a form that BLAS reads. A view where possible."""
-        if not self._small:
-            return self._read(rows, dtype)
-        if dtype not in self._copies:  # It is one chunk, which every pass can share.
-            self._copies[dtype] = self._read(slice(None), dtype)
-        return self._copies[dtype][rows]
-
-    def _read(self, rows: slice, dtype: np.dtype) -> Array:
         plain = not (self.transform.changes or np.ma.isMaskedArray(self.matrix))
         if self.compiled and not (plain and self.matrix.dtype == dtype):
             return self._view(dtype).read(rows)
@@ -174,17 +165,18 @@ class DenseBlock(Block):
 
     def moments(self, spread: bool) -> Moments:
         axis, precise = self.transform.axis, double(self.dtype)
-        combine = combiners(axis)[1]
-        if not spread and (self._small or not self.compiled):
+        combine, shares = combiners(axis)[1], self._shares(0)
+        if not (spread or self.compiled):
             return self.means()
 
         def of_share(share: slice) -> Moments:
             if self.compiled:
-                return Moments.from_sums(self.rows(share)._view(precise).moments(axis))
+                part = self.rows(share) if len(shares) > 1 else self
+                return Moments.from_sums(part._view(precise).moments(axis))
             chunks = (self.chunk(rows, precise) for rows in self._chunks(share, 1))
             return functools.reduce(combine, (Moments.of(chunk, axis) for chunk in chunks))
 
-        return functools.reduce(combine, run_parallel(of_share, self._shares(0)))
+        return functools.reduce(combine, run_parallel(of_share, shares))
 
     def largest(self) -> float:
         unshifted, precise = self.under(self.transform._replace(shift=None)), double(self.dtype)

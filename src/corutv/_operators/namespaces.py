@@ -10,7 +10,6 @@ from corutv._optional import require
 from corutv._reporting import warn_caller
 from corutv._typing import Array
 
-
 _NATIVE = (np.ndarray, np.generic, type(None))
 
 

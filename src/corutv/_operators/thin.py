@@ -20,7 +20,7 @@ _LEAST_PANEL_ROWS = 48
 # m·n² of a factorization that takes a tenth of a second, and the order from which an eigenproblem
 # goes to NumPy, whose LAPACK is slower to use than SciPy's but releases the GIL.
 _LENGTHY_VOLUME, _LENGTHY_ORDER = 700**3, 1800
-_SUBSET_RATIO = 6  # Finding a sixth of the eigenvectors one by one costs as much as finding all.
+_SUBSET_RATIO = 5  # Finding a fifth of the eigenvectors one by one costs as much as finding all.
 _ROWS_PER_SUM = 1 << 13  # Longer sums continue in double precision.
 
 

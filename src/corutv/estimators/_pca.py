@@ -170,8 +170,7 @@ class PCA(decomposition.PCA):
         dtype = floating(X.dtype)
         accuracy = accuracy_for(dtype, self.accuracy, "svd_solver", self.svd_solver, _SOLVERS)
         goal = Goal(*self._goal(*X.shape), accuracy, epsilon(dtype))
-        rng = np.random.default_rng(seed_from(self.random_state))
-        fit = fit_components(X, goal, columns, rng, want_scores)
+        fit = fit_components(X, goal, columns, seed_from(self.random_state), want_scores)
         for name, array in self._describe(fit, X.shape).items():
             setattr(self, name, None if array is None else like(template, array.astype(dtype)))
         return X, fit.scores

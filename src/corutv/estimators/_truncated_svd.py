@@ -2,7 +2,6 @@
 
 from typing import Any, Self
 
-import numpy as np
 from sklearn import decomposition
 from sklearn.utils.validation import check_array, check_is_fitted
 
@@ -73,8 +72,7 @@ class TruncatedSVD(decomposition.TruncatedSVD):
         dtype = floating(X.dtype)
         accuracy = accuracy_for(dtype, self.accuracy, "algorithm", self.algorithm, _SOLVERS)
         goal = Goal(min(rank, X.shape[0]), None, accuracy, epsilon(dtype))
-        rng = np.random.default_rng(seed_from(self.random_state))
-        fit = fit_components(X, goal, Columns(), rng, want_scores=True)
+        fit = fit_components(X, goal, Columns(), seed_from(self.random_state), want_scores=True)
         scores = project(X, fit.Vh, Transform()) if fit.scores is None else fit.scores
         explained = variances(scores).astype(dtype)
         self.singular_values_, self.components_ = like(template, fit.s), like(template, fit.Vh)

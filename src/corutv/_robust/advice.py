@@ -6,6 +6,7 @@ import numpy as np
 
 from corutv._reporting import warn_caller, warn_unconverged
 from corutv._robust.driver import Options, Split
+from corutv._robust.regression import determined
 from corutv._typing import Array
 
 _MOST_FREE = 0.5  # Numbers in L and S, over those in M. Beyond it, other splits fit as well.
@@ -47,9 +48,10 @@ def _misfit(found: Split, source: Array, options: Options) -> str | None:
             f"it is mostly zeros, and S has taken {outliers / nonzero:.0%} of the rest. Pass raw "
             "counts if it was made from some, or NaN if the zeros are missing; or use svd"
         )
-    crowded = outliers > _MOST_FREE * observed
+    freedom = rank * (sum(source.shape) - rank)
+    crowded = outliers > 0 and not determined(observed - outliers, observed, freedom)
     if rank > 1 and found.noise is not None and not found.noise.separated:
-        crowded = rank * (sum(source.shape) - rank) + outliers > _MOST_FREE * observed
+        crowded |= freedom + outliers > _MOST_FREE * observed
     if not crowded:
         return None
     remedy = 'Raise noise, or pass noise="auto"' if options.sigma else "Give noise, or max_rank"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from corutv._operators.thin import epsilon
 from corutv._robust.penalty import Penalty
-from corutv._robust.solver import Solver
+from corutv._robust.solver import CLEAR, Solver
 from corutv._robust.state import Update
 
 
@@ -31,14 +31,14 @@ def run_alm(solver: Solver, enough: Callable[[], bool] = lambda: False) -> bool:
         expected = residual**2 / previous if 0 < previous < math.inf else residual
 
         goal = solver.goal()
-        rounding = solver.rounding() + 4 * epsilon(solver.state.dtype) * totals.multiplier**0.5
+        rounding = solver.rounding() + CLEAR * epsilon(solver.state.dtype) * totals.multiplier**0.5
         if residual < goal and rounding < goal and (solver.exhausted or not penalty.creeping):
             # Terms of L that `tol` cannot see are on their way out, and would overstate the rank.
             rank = solver.low.rank_within(goal / 2)
             if rank == solver.low.rank or penalty.saturated or solver.exhausted:
                 return True
             solver.cap(rank)
-        coarse = min(residual, solver.level) < 4 * rounding
+        coarse = min(residual, solver.level) < CLEAR * rounding
         if coarse and not solver.promote() and residual <= max(goal, rounding):
             return True
         if enough():

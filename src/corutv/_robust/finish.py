@@ -10,7 +10,7 @@ from corutv._lowrank import SVD
 from corutv._lowrank.core import column_phases
 from corutv._operators.thin import small_svd, thin_qr, times
 from corutv._robust.problem import Problem, row_blocks, thread_shares
-from corutv._robust.solver import Solver
+from corutv._robust.solver import CLEAR, Solver
 from corutv._robust.threshold import LowRank
 from corutv._typing import Array
 
@@ -20,7 +20,9 @@ def finish(solver: Solver, converged: bool) -> tuple[Array, Array, SVD, float]:
     problem, state = solver.problem, solver.state
     observed, columns = problem.matrix, problem.matrix.shape[1]
     # An entry this small is within what `tol` leaves unexplained, even if every entry were so.
-    least = min(solver.goal(), solver.settings.tol * solver.low.norm) / 4 / problem.observed**0.5
+    least = (
+        min(solver.goal(), solver.settings.tol * solver.low.norm) / CLEAR / problem.observed**0.5
+    )
     support = state.outlying()
     del state.clipped, state.target
     low_rank = np.empty_like(observed)

@@ -11,7 +11,7 @@ from corutv._robust.medians import LEAST_OUTLYING, MEDIAN_OF_NORMAL, outlying, r
 from corutv._robust.problem import row_blocks, thread_shares
 from corutv._typing import Array
 
-_MOST_ENTRIES = 512  # Of a line. They give its noise to 4%.
+_MOST_ENTRIES = 256  # Of a line. They give its noise to 5%.
 _LEAST_ENTRIES = 20  # Beyond the rank. With fewer, a spike that the fit smears passes for noise.
 _LOG_VARIANCE = 0.75  # Of the logarithm of a line's estimate, times its number of entries.
 _EVEN = 0.1  # Noise that varies by this share stays below the threshold for singular values.

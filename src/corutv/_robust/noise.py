@@ -15,7 +15,7 @@ import numpy as np
 
 from corutv._robust import lines
 from corutv._robust.counts import count_unit
-from corutv._robust.medians import MEDIAN_OF_NORMAL, outlying, row_medians
+from corutv._robust.medians import MEDIAN_OF_NORMAL, outlying
 from corutv._robust.problem import Problem, prepare
 from corutv._robust.solver import Solver
 from corutv._typing import Array
@@ -35,8 +35,10 @@ class Noise:
         self.problem, self.given, self.held = problem, given, False
         self.divisors = np.ones(len(problem.matrix)), np.ones(problem.matrix.shape[1])
         self.gain = 1.0  # The solver's matrix is gain · M / divisors.
-        self.sigma = self.typical = math.inf  # From the mean square; from the median.
-        self.estimate = self.overall = math.inf  # Whatever is given; the same in the units of M.
+        self.estimate = math.inf  # Of σ, from the mean square of the inliers.
+        self.overall = math.inf  # The same for M itself, without the divisors.
+        self.sigma = math.inf  # The one in force: the estimate, or the given.
+        self.typical = math.inf  # Likewise from the median, which outliers within the bound miss.
         self._unevenness = 1.0
         self._rows = lines.Lines(self.divisors[0], np.ones(len(problem.matrix), bool), 1.0)
         size = problem.matrix.size
@@ -93,15 +95,13 @@ class Noise:
     def _floor(self, solver: Solver) -> float:
         return max(self.given * self.gain, solver.resolution() / math.sqrt(self.problem.observed))
 
-    def is_exact(self, solver: Solver) -> bool:
-        """Whether the split leaves no noise that `tol` and the precision could tell."""
-        return self.estimate * math.sqrt(self.problem.observed) <= solver.resolution()
-
     def update(self, solver: Solver) -> float:
         """Estimate σ from the residuals of the last sweep, and return its relative change."""
         before, observed = self.spread, self.problem.observed
         sizes = abs(solver.state.sample[self._used])
-        typical = math.hypot(row_medians(sizes[None])[0] / MEDIAN_OF_NORMAL, self._skew)
+        # A robust fit may pass through as many entries as it has free numbers: skip those.
+        middle = int(len(sizes) * (1 + min(solver.freedom / observed, _MOST_FITTED)) / 2)
+        typical = math.hypot(np.partition(sizes, middle)[middle] / MEDIAN_OF_NORMAL, self._skew)
         inlying = sizes <= outlying(observed) * typical
         # L has fitted some of the noise: one entry's worth for each of its free numbers.
         left = math.sqrt(1 - min(solver.freedom / (observed * inlying.mean()), _MOST_FITTED))

@@ -19,16 +19,18 @@ from corutv._robust.noise import Noise
 from corutv._robust.penalty import GROWTH
 from corutv._robust.problem import Problem
 from corutv._robust.refit import Refit
-from corutv._robust.solver import Settings, Solver
+from corutv._robust.regression import determined
+from corutv._robust.solver import CLEAR, Settings, Solver
 from corutv._robust.threshold import STANDING_OUT
 from corutv._typing import Array
 
 _STEADY = 0.1  # A change of σ in an iteration that lowers the threshold by a third.
-_LEAN = 0.15  # Free numbers of L, as a share of the entries.
+_LEAN = 0.15  # Free numbers of L over the entries. Beyond this it begins to fit anything.
 # Outliers that a free number of L must replace. A moving object, at a term for each of its
 # positions, seldom reaches one.
 _SAVING = 2
 _CROWDED = 0.75  # Of λ·‖sign(S)‖₂. The convex problem rejects S at 1 for certain, and often here.
+_HEAVY_TAILED = 0.8  # σ from the median over that from the mean: outliers are within the bound.
 _LOUD_ROW = 0.9  # New rows are allowed the noise of this quantile of the fitted ones.
 
 
@@ -47,21 +49,21 @@ def split_noisy(
 ) -> tuple[Solver, bool, Found]:
     """A solver that is ready to finish, whether it settled, and the noise. 0 is not `given`."""
 
-    def start(convex: bool, iterations: int) -> Refit:
-        noise = Noise(problem, given * problem.scale, rng)
+    def start(convex: bool, first: Refit | None = None) -> Refit:
+        noise = Noise(problem, min(given * problem.scale, problem.norm), rng)
         solver = Solver(problem, replace(settings), rng, noise.positions)
-        solver.iterations = iterations
+        solver.iterations = first.solver.iterations if first else 0
         if convex:
-            _approach_noise(solver, noise)
+            _approach_noise(solver, noise, first.noise.overall if first else math.inf)
         else:
             solver.adopt(problem, *(np.empty((side, 0)) for side in problem.matrix.shape))
         return Refit(solver, noise)
 
     convex = _gaps_in_blocks(problem, rng)
-    fit = start(convex, 0)
+    fit = start(convex)
     converged = fit.run()
     if not (convex or fit.solver.exhausted) and _in_doubt(fit, rng):
-        second = start(True, fit.solver.iterations)
+        second = start(True, fit)
         if not second.solver.exhausted:
             second.sweep(second.noise.bound, huber=False)
             # At first its L is shrunken, and leaves more in the residual than it need.
@@ -90,7 +92,9 @@ def _gaps_in_blocks(problem: Problem, rng: np.random.Generator) -> bool:
 def _in_doubt(fit: Refit, rng: np.random.Generator) -> bool:
     """Whether L may have stalled, or S may hold a pattern that the convex problem gives to L."""
     solver, state = fit.solver, fit.solver.state
-    if not solver.tracker.has_gap or fit.noise.is_exact(solver):  # Without noise, ALM is surer.
+    hiding = not solver.tracker.has_gap or fit.noise.typical < _HEAVY_TAILED * fit.noise.sigma
+    stalled = hiding and solver.freedom < 2 * _LEAN * solver.problem.observed
+    if stalled or fit.is_exact:  # Without noise, ALM is surer.
         return True
     return solver.settings.lam * _two_norm(state.clipped, rng) > _CROWDED * state.bound
 
@@ -100,15 +104,16 @@ def _two_norm(matrix: Array, rng: np.random.Generator) -> float:
     return float(svd(matrix, 1, power_iters=1, rng=rng).s[0])
 
 
-def _approach_noise(solver: Solver, noise: Noise) -> None:
-    """Run ALM until its threshold has passed that of the noise."""
+def _approach_noise(solver: Solver, noise: Noise, known: float) -> None:
+    """Run ALM until its threshold has passed that of the noise, which is at most the `known`."""
 
     def reached_noise() -> bool:
         # Signal that L still lacks looks like noise too, but it falls along with the threshold.
         steady = noise.update(solver) < _STEADY
         # Without a gap in the spectrum, each lower estimate would admit more rank.
         greedy = solver.freedom > _LEAN * solver.problem.observed and not solver.tracker.has_gap
-        return (steady or greedy) and GROWTH * solver.level < noise.level
+        level = noise.level * min((noise.given or known) / noise.sigma, 1)
+        return (steady or greedy) and GROWTH * solver.level < level
 
     run_alm(solver, reached_noise)
     noise.update(solver)
@@ -118,7 +123,12 @@ def _beats(second: Refit, first: Refit, slack: float) -> bool:
     """Whether it leaves far less noise, or at most `slack` times as much with far fewer numbers."""
     values = np.linalg.norm(second.solver.low.right, axis=0)
     rank, usual = int((values > second.noise.level).sum()), first.solver.low.rank
-    noise, usual_noise = (max(fit.noise.overall, fit.noise.given) for fit in (second, first))
+    problem = first.noise.problem
+    observed, within_tol = problem.observed, CLEAR * first.solver.settings.tol * problem.norm
+    least = max(first.noise.given, within_tol / math.sqrt(observed))
+    noise, usual_noise = (max(fit.noise.overall, least) for fit in (second, first))
+    if not determined(observed - second.outliers, observed, second.solver.freedom):
+        return False
     if STANDING_OUT * noise < usual_noise or (rank and not usual):
         return True
     side = sum(first.solver.problem.matrix.shape)

@@ -16,15 +16,17 @@ import math
 
 from corutv._robust.solver import Solver
 from corutv._robust.state import Totals
+from corutv._robust.threshold import STANDING_OUT
 
-GROWTH = 1.5
-_LONGEST_LEAP, _LANDING = 10, 2
+GROWTH = 1.5  # That of Lin, Chen and Ma.
+_LONGEST_LEAP = 10  # A sketch sees the next singular value only roughly.
 _HEALTHY_RATE = 0.75  # A dual residual that shrinks faster than this needs no help.
-_IMBALANCE, _IMBALANCE_WITH_GAPS = 5, 2
+_IMBALANCE, _IMBALANCE_WITH_GAPS = 5, 2  # Dual over primal residual, beyond which L lags.
 _SETTLED_GROWTH = 1.08  # Of the rank, in one iteration.
-_SATURATED, _LEAN = 0.85, 0.2
+_SATURATED, _LEAN = 0.85, 0.2  # Free numbers of L and S, and of L alone, over the entries of M.
 _UNFILLED, _UNFILLED_IF_SATURATED = 0.03, 0.1  # Relative dual residuals.
-_LONGEST_HOLD = 20
+_LONGEST_HOLD = 20  # Iterations, so that μ grows without bound, as convergence needs.
+_CREEP_HOLD, _CREEP_DUAL = 3, 100  # A hold this long, at this many times `tol`, is no passing lag.
 
 
 class Penalty:
@@ -42,7 +44,8 @@ class Penalty:
     @property
     def creeping(self) -> bool:
         """Whether a few rows of L are still on their way, too few to show in the residual."""
-        return self._lagging and self._held >= 3 and self._dual > 100 * self.solver.settings.tol
+        far = self._dual > _CREEP_DUAL * self.solver.settings.tol
+        return self._lagging and self._held >= _CREEP_HOLD and far
 
     def growth(self) -> float:
         """The factor for the next μ, given the L just found."""
@@ -61,7 +64,7 @@ class Penalty:
     def _leap(self) -> float:
         """The factor that brings 1/μ close above the next singular value, or rounding."""
         solver = self.solver
-        landing = _LANDING * max(solver.tracker.next_value, solver.rounding())
+        landing = STANDING_OUT * max(solver.tracker.next_value, solver.rounding())
         return solver.level / max(landing, solver.level / _LONGEST_LEAP)
 
     def observe(self, totals: Totals) -> None:

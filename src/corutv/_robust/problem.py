@@ -14,8 +14,9 @@ from corutv._operators.thin import scattered, squared_norm
 from corutv._robust.gaps import count_observed, unlinked_rows
 from corutv._typing import Array
 
-_BLOCK_ENTRIES = 1 << 16
-_SAMPLE_ROWS, _SAMPLE_ENTRIES = 32, 1 << 15
+_BLOCK_ENTRIES = 1 << 16  # A block and its temporaries stay in the second-level cache.
+_SAMPLE_ROWS, _SAMPLE_ENTRIES = 32, 1 << 15  # The least that show the typical size of an entry.
+_SAFE_SIZES = 2**-10, 2**20  # Of the largest entry. Between them, sums of squares fit float32.
 _LEAST_BLOCK_ROWS = 256  # BLAS packs the thin factor anew for every block.
 
 
@@ -98,8 +99,7 @@ def prepare(source: Array, *divisors: Array) -> Problem:
     sample = matrix[scattered(max(_SAMPLE_ROWS, _SAMPLE_ENTRIES // columns), rows)].astype(float)
     nonzero = abs(sample[abs(sample) > 0])
     typical = float(np.median(nonzero)) if nonzero.size else largest
-    # Within this range, sums of squares are safe in float32.
-    scale = 1.0 if 2**-10 < largest < 2**20 else power_of_two_scale(largest)
+    scale = 1.0 if _SAFE_SIZES[0] < largest < _SAFE_SIZES[1] else power_of_two_scale(largest)
     if scale != 1:
         np.multiply(matrix, np.float64(scale), out=matrix, casting="same_kind")
     observed, most_observed, unlinked = matrix.size, original.shape[::-1], np.zeros(0, int)

@@ -26,6 +26,7 @@ _MOST_SURVEYS = 6  # At one rank. Divisors that still change by then are flicker
 _SMALL, _NEGLIGIBLE = 0.3, 0.02
 _STEADY = 0.002  # σ is then left as it is, so that entries at the bound stop flickering.
 _KEPT = 0.9  # Of the threshold at which a term was added, which keeps it from flickering.
+_KEPT_UNDER_HUBER = 0.6  # That loss leaves only 68% of a term that lies within the noise.
 _HEADROOM = 16  # Single precision lasts while the noise is this far above its rounding.
 
 
@@ -38,6 +39,12 @@ class Refit:
         self.outliers = 0.0  # Entries beyond the bound of the last sweep.
         self._surveys = 0  # At this rank.
         self._reached = Counter[int]()  # A term that keeps coming and going is given up.
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the split leaves no noise that `tol` and the precision could tell."""
+        observed = self.solver.problem.observed
+        return self.noise.estimate * math.sqrt(observed) <= self.solver.resolution()
 
     def run(self) -> bool:
         """Say whether the fit settled."""
@@ -54,7 +61,8 @@ class Refit:
 
     def _settle(self) -> bool:
         while not self.solver.exhausted:
-            self._pull_in()
+            with self.solver.tracker.held_to(self.solver.low.rank):
+                self._pull_in()
             if self._polish():
                 return True
         return False
@@ -72,23 +80,19 @@ class Refit:
             if done and searches < _PATIENCE and catch_up(solver):
                 waited, searches = 0, searches + 1
                 continue
-            self._threshold(math.inf, kept=0)  # This loss shrinks weak terms.
+            self._threshold(math.inf, _KEPT_UNDER_HUBER)
             if done:
                 return
 
     def _polish(self) -> bool:
-        """Fit the inliers until L gains a term or has settled, and say whether it has settled."""
+        """Fit the inliers until L needs pulling in again or has settled, and say whether it has."""
         solver, noise = self.solver, self.noise
+        # The noise is surveyed once L is near its place, and then until the divisors stand.
         surveyed, doubted = not solver.low.rank, bool(solver.low.rank)
         drift, final, rank = math.inf, False, -1
         while not solver.exhausted:
-            change = self.sweep(noise.bound, huber=False)
-            change = change if solver.low.rank else 0
-            if (
-                rank == solver.low.rank
-                and noise.is_exact(solver)
-                and CLEAR * change < solver.resolution()
-            ):
+            change = self.sweep(noise.bound, huber=False) * bool(solver.low.rank)
+            if rank == solver.low.rank and self.is_exact and CLEAR * change < solver.resolution():
                 return True
             if final and change <= _NEGLIGIBLE * self._error():
                 if not noise.hold(solver):
@@ -96,35 +100,39 @@ class Refit:
                 drift = math.inf
             if drift >= _STEADY:
                 drift = noise.update(solver)
-            rank, before = solver.low.rank, solver.tracker.next_value
+
+            rank, next_value = solver.low.rank, solver.tracker.next_value
             # The errors of L in gaps and under outliers look like further terms while they last.
             # So does noise that the divisors have yet to even out.
             least = max(change / _SMALL, doubted * STANDING_OUT * self._level)
             self._threshold(least if surveyed else math.inf)
             if solver.low.rank > rank:
-                # Terms near the threshold change the residuals too little to call for a new round.
-                if (
-                    not rank
-                    or squared_norm(solver.low.right[:, rank:]) > self._energy() / STANDING_OUT**2
-                ):
+                if self._has_grown_much(rank):
                     self._surveys = 0
-                    break
+                    return False
                 doubted, drift = True, math.inf
+
             near = change <= _SMALL * max(self._error(), solver.tracker.next_value)
-            # A sketch that has just begun to follow the next term underestimates it.
-            rise = solver.tracker.next_value - before
-            seen = solver.tracker.next_value + abs(rise) / _SMALL < self._level
-            seen = seen or abs(rise) <= _NEGLIGIBLE * before
-            final = (
-                near and seen and not doubted and drift < _NEGLIGIBLE and rank == solver.low.rank
-            )
-            if doubted and near:
+            steady = not doubted and drift < _NEGLIGIBLE and rank == solver.low.rank
+            final = near and steady and self._sees_next_value(next_value)
+            if near and doubted:
                 surveyed, drift, self._surveys = True, math.inf, self._surveys + 1
                 tightened = noise.survey(solver) if self._surveys <= _MOST_SURVEYS else 0
                 if tightened > LEAST_OUTLYING:  # What was noise in some line would now be lost.
-                    break
+                    return False
                 doubted = tightened > 0
         return False
+
+    def _has_grown_much(self, rank: int) -> bool:
+        """Terms near the threshold change the residuals too little to call for a new round."""
+        gained = math.sqrt(squared_norm(self.solver.low.right[:, rank:]))
+        return not rank or STANDING_OUT * gained > self._noise_norm()
+
+    def _sees_next_value(self, before: float) -> bool:
+        """A sketch that has just begun to follow the next term underestimates it."""
+        value = self.solver.tracker.next_value
+        rise = abs(value - before)
+        return value + rise / _SMALL < self._level or rise <= _NEGLIGIBLE * before
 
     @property
     def _level(self) -> float:
@@ -152,13 +160,12 @@ class Refit:
             self._reached[rank + more] += more > 0
             return cut(compressed, 0 if more else kept * level, min(rank + more, max_rank))
 
-        if math.sqrt(self._energy()) < _HEADROOM * solver.rounding():
+        if self._noise_norm() < _HEADROOM * solver.rounding():
             solver.promote()
         solver.threshold(rule, self._level)
 
-    def _energy(self) -> float:
-        """The squared norm of the noise."""
-        return self.noise.sigma**2 * self.solver.problem.observed
+    def _noise_norm(self) -> float:
+        return self.noise.sigma * math.sqrt(self.solver.problem.observed)
 
     def _error(self) -> float:
         """The error that the noise leaves in L."""

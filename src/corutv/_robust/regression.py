@@ -9,15 +9,18 @@ from corutv._typing import Array
 BATCH_ENTRIES = 1 << 15  # A dozen arrays of this size stay in cache.
 WIDEST_RANGE = 1e6  # Of a row's entries over their usual size. Larger spikes would cost digits.
 _MAX_STEPS = 100  # Five times what the hardest rows take.
+ROUNDING = 1e-14  # Relative, of a Gram matrix in double precision.
+_LEAST_GAP = 1e-15  # The rounding of entries that are at most 1.
+_BEST_PREDICTION = 0.01  # Of the gap. Aiming lower would leave the central path.
 _TO_BOUNDARY = 0.995  # Of the longest step that keeps all slacks positive.
 
 
-def determined(inliers: Array, observed: Array | int, rank: int) -> Array:
+def determined(inliers: Array | float, observed: Array | int, rank: int) -> Array:
     """Whether a fit through this many of a row's observed entries is the only one.
 
     Two such fits would share more than `rank` entries, and so be the same.
     """
-    return 2 * inliers > observed + rank
+    return np.asarray(2 * inliers > observed + rank)
 
 
 def weighted_gram(weights: Array, V: Array) -> Array:
@@ -29,7 +32,7 @@ def _normal_matrices(weights: Array, V: Array, prior: Array | float) -> Array:
     gram = weighted_gram(weights, V)
     diagonal = np.einsum("bii->bi", gram)
     # The last term leaves at zero the directions that no observed entry sees.
-    diagonal += prior + 1e-14 * diagonal.max(axis=1, keepdims=True) + np.finfo(float).tiny
+    diagonal += prior + ROUNDING * diagonal.max(axis=1, keepdims=True) + np.finfo(float).tiny
     return gram
 
 
@@ -64,7 +67,7 @@ def least_deviations(
     for _ in range(_MAX_STEPS):
         mu = (np.vecdot(p, a) + np.vecdot(q, b)) / (2 * len(V))
         size = np.linalg.norm(c, axis=1) / math.sqrt(len(V))
-        done = mu <= np.maximum(gap * size, 1e-15)
+        done = mu <= np.maximum(gap * size, _LEAST_GAP)
         if done.any():
             result[rows[done]], converged[rows[done]] = c[done], True
             state = rows, c, p, q, a, b, mu, observed, prior
@@ -105,7 +108,7 @@ def _step(
 
     _, dy, dp, dq, length = direction(-p, -q)
     predicted = (1 - length) * mu + length**2 * np.vecdot(dq - dp, dy)[:, None] / (2 * len(V))
-    centre = mu * (predicted / mu).clip(0.01, 1) ** 3
+    centre = mu * (predicted / mu).clip(_BEST_PREDICTION, 1) ** 3
     # After a short prediction its second-order term overshoots, so it is damped by the length.
     dy *= length
     dc, dy, dp, dq, length = direction((centre + dp * dy) / a - p, (centre - dq * dy) / b - q)

@@ -20,9 +20,10 @@ from corutv._operators.thin import small_svd
 from corutv._reporting import warn_caller, warn_unconverged
 from corutv._robust.driver import Options, Split
 from corutv._robust.ellipsoid import lengths
-from corutv._robust.medians import outlying
+from corutv._robust.medians import MEDIAN_OF_NORMAL, outlying
 from corutv._robust.regression import (
     BATCH_ENTRIES,
+    ROUNDING,
     WIDEST_RANGE,
     determined,
     least_deviations,
@@ -33,7 +34,11 @@ from corutv._typing import Array
 
 _BATCH_PRODUCTS = 1 << 21  # Entries of the weighted copies of V.
 _BLUR = 50  # V is off by a few times `tol` on average, and by more in some entries.
-_REFITS = 3
+_BLURS = 5e-9, 0.01  # Its limits: what the regressions can reach, and what is plainly a spike.
+_FINE = 100  # Times finer than the blur, or rarer than a row: what need not be told apart.
+_GAP = 1e-9  # Of the convex problem, which no refit follows.
+_SEEN = 0.05  # The least share of any direction of V that the inliers must hold.
+_REFITS = 3  # The inliers seldom change after the first.
 
 
 @dataclass(frozen=True)
@@ -92,7 +97,7 @@ def split_rows(X: Array, subspace: Subspace, *, expect_outlying: bool = False) -
     check_observed(X, ("row",))
     V = np.ascontiguousarray(subspace.Vh.T, float)
     rounding = float(max(np.finfo(X.dtype).eps, np.finfo(subspace.Vh.dtype).eps))
-    blur = min(_BLUR * max(subspace.tol, rounding, 1e-10), 0.01)
+    blur = float(np.clip(_BLUR * max(subspace.tol, rounding), *_BLURS))
     result = Rows(np.empty((len(X), rank), X.dtype), np.empty_like(X), np.empty(len(X), X.dtype))
     height = max(1, min(BATCH_ENTRIES // width, _BATCH_PRODUCTS // (width * rank or 1)))
 
@@ -150,7 +155,7 @@ def _split(X: Array, V: Array, subspace: Subspace, blur: float) -> tuple[Array, 
     unit[unit == 0] = 1
     x = X.clip(-unit, unit) / unit
     # Hardly one row in a hundred has a normal number further out.
-    farthest = subspace.noise * outlying(100 * len(V))
+    farthest = subspace.noise * outlying(_FINE * len(V))
 
     def bound(c: Array, blur: Array | float = blur) -> Array:
         """The largest residual that noise, or the error of the subspace, accounts for."""
@@ -163,13 +168,12 @@ def _split(X: Array, V: Array, subspace: Subspace, blur: float) -> tuple[Array, 
     c, exact = np.zeros((len(X), len(values))), np.full(len(X), not len(values))
     converged = np.ones(len(X), bool)
     if 0 < len(values) < counts.max():
-        c, exact = _fit_inliers(x, observed, V, bound, blur / 100)
+        c, exact = _fit_inliers(x, observed, V, bound, blur / _FINE)
     if (rest := np.flatnonzero(~exact)).size:
         # The convex problem would shrink a row that is larger than any it has seen to nothing.
-        # For normal numbers, 1.5 medians are the root mean square.
-        excess = np.maximum(1.5 * median[rest, None] / subspace.row_size, 1)
+        excess = np.maximum(median[rest, None] / MEDIAN_OF_NORMAL / subspace.row_size, 1)
         prior = unit[rest] / (subspace.lam * values) / excess
-        c[rest], converged[rest] = least_deviations(x[rest], observed[rest], V, prior, 1e-9)
+        c[rest], converged[rest] = least_deviations(x[rest], observed[rest], V, prior, _GAP)
     least = unit * bound(c, np.where(exact, blur, blur / _BLUR)[:, None])
     c *= unit
     residuals, least = (X - c @ V.T) * observed * divisors, least * divisors
@@ -202,6 +206,6 @@ def _fit_inliers(
     exact = determined(inliers.sum(axis=1), observed.sum(axis=1), rank)
     # The spikes may still hide a direction of V that lives on few columns.
     if (doubtful := spiky[exact[spiky]]).size:
-        margin = weighted_gram(inliers[doubtful] - 0.05 * observed[doubtful], V)
-        exact[doubtful] = np.linalg.eigvalsh(margin)[:, 0] > -1e-12
+        margin = weighted_gram(inliers[doubtful] - _SEEN * observed[doubtful], V)
+        exact[doubtful] = np.linalg.eigvalsh(margin)[:, 0] > -_FINE * ROUNDING
     return c, exact

@@ -8,6 +8,7 @@ import scipy.linalg
 from corutv._operators.thin import epsilon, inner, leading_eigenpairs, small_svd, thin_qr, times
 from corutv._typing import Array
 
+_DEPENDENT = 1e3  # Times eps. A squared pivot below it has under three digits left.
 _SQUARING_LIMIT = 1e-9  # Down to this share of σ₁², squared values keep six digits.
 
 
@@ -104,8 +105,8 @@ def _whitening(gram: Array, eps: float) -> Array:
     scaled = gram / norms / norms[:, None]
     triangle, failed = scipy.linalg.lapack.dpotrf(scaled)
     order, rank = np.arange(len(gram)), len(gram)
-    if failed or triangle.diagonal().min() ** 2 < 1e3 * eps:
-        triangle, pivots, rank, _ = scipy.linalg.lapack.dpstrf(scaled, tol=1e3 * eps)
+    if failed or triangle.diagonal().min() ** 2 < _DEPENDENT * eps:
+        triangle, pivots, rank, _ = scipy.linalg.lapack.dpstrf(scaled, tol=_DEPENDENT * eps)
         order = pivots - 1
     whitening = np.zeros((len(gram), rank))
     if rank:

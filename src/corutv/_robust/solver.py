@@ -19,7 +19,9 @@ from corutv._typing import Array
 Rule: TypeAlias = Callable[[Compressed, float, int], LowRank]
 
 CLEAR = 4  # One error is negligible beside another that is this many times as large.
-_SINGLE_PRECISION_ENTRIES = 1 << 18
+_FIRST_PENALTY = 1.25  # μ·‖M‖₂, so that only the largest singular values pass at first.
+_SINGLE_PRECISION_ENTRIES = 1 << 18  # Below it, the matrices are in cache and little is gained.
+# ‖M‖ over ‖L‖, and over the spread of M, beyond which tol·‖M‖ would hide errors in L.
 _OUTLIER_EXCESS, _OFFSET_EXCESS = 5, 20
 
 
@@ -56,7 +58,7 @@ class Solver:
         self.tracker = Tracker(self.state, settings.max_rank, rng)
         top = self.tracker.top
         self._stable_rank = (problem.norm / top) ** 2
-        self.level = top / 1.25  # 1/μ, the threshold of the singular values.
+        self.level = top / _FIRST_PENALTY  # 1/μ, the threshold of the singular values.
         weight = self.level / max(top, problem.largest / settings.lam)
         self.starts_clipped = (1 + weight) * problem.largest > settings.lam * self.level
         self._start(weight)
@@ -138,7 +140,7 @@ class Solver:
 
     def rounding(self) -> float:
         """The norm below which a change of L is lost in the working precision."""
-        return 4 * epsilon(self.state.dtype) * self.low.norm
+        return CLEAR * epsilon(self.state.dtype) * self.low.norm
 
     def resolution(self) -> float:
         """The norm below which errors are beyond `tol` or the precision, and are not noise."""

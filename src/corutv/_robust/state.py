@@ -14,7 +14,9 @@ from corutv._robust.sketch import Sketch, Sums
 from corutv._robust.threshold import LowRank
 from corutv._typing import Array
 
-_BLOCK_ROWS, _BLOCK_ENTRIES = 128, 1 << 13
+_BLOCK_ROWS, _BLOCK_ENTRIES = 128, 1 << 13  # The least that make a product worth its set-up.
+_LEAST_BLOCKS = 8  # In a matrix, for the threads; and in a share, which has sums of its own.
+_NARROWER = 0.7  # Than the sketch. A left factor this thin pays for the product that forms it.
 # A thin factor this large is out of cache, and taller blocks fetch it less often.
 _LARGE_FACTOR, _TALL_BLOCK_ROWS = 1 << 18, 512
 
@@ -92,7 +94,7 @@ class State:
         source, left, right = low
         # The left factor is formed if its source is about to be overwritten, or the sketch uses it.
         needed = source is self.target or (sketch is not None and sketch.removed)
-        if needed or low.rank < 0.7 * len(left):
+        if needed or low.rank < _NARROWER * len(left):
             formed = np.empty((len(source), low.rank), self.dtype)
             factors, low = (source, left, formed, right.T), LowRank(formed, np.eye(low.rank), right)
         else:
@@ -118,12 +120,12 @@ class State:
             probe, side = probe._replace(**sketch.probe), sketch.side
         height = max(_BLOCK_ROWS, _BLOCK_ENTRIES // columns)
         if max(rebuild.right.size, probe.x.size) > _LARGE_FACTOR:
-            height = max(height, min(_TALL_BLOCK_ROWS, len(self.target) // 8))
+            height = max(height, min(_TALL_BLOCK_ROWS, len(self.target) // _LEAST_BLOCKS))
 
         def sweep_share(share: slice) -> tuple[Array, Array, Array]:
             return sweep(matrices, rebuild, step, probe, side, share, height)
 
-        grain = max(8 * side, 8 * height)  # Each share has sums of its own.
+        grain = _LEAST_BLOCKS * max(side, height)
         shares = run_parallel(sweep_share, thread_shares(self.target.shape, grain))
         totals, lower, cross = (reduce(iadd, terms) for terms in zip(*shares, strict=True))
         square = np.where(np.tri(side, dtype=bool), lower, lower.T)

@@ -11,6 +11,7 @@ from corutv._robust.sketch import Compressed
 from corutv._typing import Array
 
 STANDING_OUT = 2  # The ratio at which one singular value plainly differs from another.
+_WHOLE = 1e-6  # Rounding that must not lift a whole number to the next.
 
 
 class LowRank(NamedTuple):
@@ -75,4 +76,4 @@ def keep_rows(compressed: Compressed, level: float, max_rank: int) -> LowRank:
 def paper_rank(matrix: Array) -> int:
     """The paper's sample size for real data: the least k with ‖M‖* ≤ √k·‖M‖_F, plus 2."""
     squares = np.maximum(scipy.linalg.eigvalsh(inner(matrix, matrix)), 0)
-    return math.ceil(np.sqrt(squares).sum() ** 2 / squares.sum() - 1e-6) + 2
+    return math.ceil(np.sqrt(squares).sum() ** 2 / squares.sum() - _WHOLE) + 2

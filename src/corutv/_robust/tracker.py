@@ -1,5 +1,8 @@
 """Following the target's leading subspace from one iteration to the next, at the least cost."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from corutv._kernels import round_up
@@ -10,7 +13,7 @@ from corutv._robust.state import State
 from corutv._robust.threshold import LowRank
 from corutv._typing import Array
 
-_LEAST_WIDTH = 16
+_LEAST_WIDTH, _LANES = 16, 8  # A narrower sketch costs as much: it leaves vector registers idle.
 _GRAM_PREMIUM = 1.8  # The Gram matrix is exact where a subspace step is not.
 _EIGEN_PREMIUM = 2  # An eigenproblem has one thread, where the sweep has two.
 _MARGIN = 4  # Columns beyond the rank: they show that no larger value has been left out.
@@ -46,15 +49,23 @@ class Tracker:
         """Expect a target with these leading right vectors and this σ₁."""
         self._right, self.top, self._rank = right, top, right.shape[1]
 
+    @contextmanager
+    def held_to(self, rank: int) -> Iterator[None]:
+        """Spend nothing on values beyond this rank, even if they are above the threshold."""
+        allowed, self.max_rank = self.max_rank, rank
+        yield
+        self.max_rank = allowed
+
     def next_sketch(self, level: float, low: LowRank | None = None) -> Sketch:
         """The sketch for a target to be thresholded at `level`, in a sweep that rebuilds `low`."""
         return self._sketch(self._rank + self._growth, level, low)
 
     def _sketch(self, rank: int, level: float, low: LowRank | None = None) -> Sketch:
         rows, columns = self.state.target.shape
-        width = min(columns, round_up(min(rank, self.max_rank) + _MARGIN, 8))
+        width = min(columns, round_up(min(rank, self.max_rank) + _MARGIN, _LANES))
         width = max(width, min(columns, _LEAST_WIDTH))
         entries = rows * columns
+        # In flops: three products with B, and the small factorizations.
         subspace = 6 * entries * width + (rows + 8 * columns) * width**2
         subspace += _EIGEN_PREMIUM * prices.eigen(width, width)
         gram = self._gram_sketch(level, low)

@@ -37,6 +37,7 @@ from corutv._robust.problem import real_matrix, row_blocks, thread_shares
 from corutv._typing import Array, Seed
 
 _SAMPLE_ROWS, _SAMPLE_ROWS_A_COMPONENT = 1000, 20  # The sample need only tell good rows from bad.
+_BY_CHANCE = 3  # Standard errors by which it may hold more than its share of the bad ones.
 _ACCURACY = 1e-8  # Components are accurate to its square root, far within their sampling error.
 _ROUNDING = 16  # Times eps and a row's length: the error of its distance from an exact subspace.
 _FARTHEST = 1e50  # Times a typical entry. Higher powers of anything larger would overflow.
@@ -126,8 +127,7 @@ def _concentrate(
     drawn = np.arange(len(X))
     if size < len(X):
         drawn = np.sort(rng.choice(len(X), size, replace=False))
-        # A sample may hold more than its share of the bad rows, by three standard errors.
-        trusted -= 3 * math.sqrt(trusted * (1 - trusted) / size)
+        trusted -= _BY_CHANCE * math.sqrt(trusted * (1 - trusted) / size)
     rows = X[drawn].astype(float, copy=False)
     _refuse_gaps(X, rows)
     median = row_medians(rows.T)

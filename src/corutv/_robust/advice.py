@@ -40,9 +40,9 @@ def reviewed(found: Split, source: Array, options: Options) -> Split:
 
 
 def _misfit(found: Split, source: Array, options: Options) -> str | None:
-    result, gaps = found.result, np.count_nonzero(np.isnan(source))
+    result, gaps = found.result, int(np.isnan(source).sum())
     observed, nonzero = source.size - gaps, np.count_nonzero(source) - gaps
-    outliers, rank = np.count_nonzero(result.sparse), result.rank
+    outliers, rank = int(np.count_nonzero(result.sparse)), result.rank
     if nonzero < observed / 2 and outliers > nonzero / 2:
         return (
             f"it is mostly zeros, and S has taken {outliers / nonzero:.0%} of the rest. Pass raw "

@@ -8,6 +8,7 @@ nav:
       - index.md
       - choosing.md
       - migrating.md
+      - fields.md
   - Library:
       - robust-pca.md
       - estimators.md
@@ -21,6 +22,7 @@ nav:
       - performance.md
       - paper.md
       - architecture.md
+      - building.md
 
 validation:
   omitted_files: warn

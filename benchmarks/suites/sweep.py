@@ -55,7 +55,7 @@ def _run(shape: tuple[int, int], order: int, dtype: str) -> Outcome:
             "One read": duration(read),
             "Limit": "memory" if read > operations / gemm_rate else "GEMM",
             "Share of it": f"{share:.0%}",
-            "Target": f"{_TARGET:.0%}",
         }
-        rows.append(Row(cells, share >= _TARGET and error < 1000 * float(np.finfo(dtype).eps)))
+        met = share >= _TARGET and error < 1000 * float(np.finfo(dtype).eps)
+        rows.append(Row(cells, met, target=f"{_TARGET:.0%} of the limit"))
     return Outcome(rows, measurements=seconds)

@@ -35,6 +35,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 command(**arguments)
         except Stopped as stop:
             _last_words("Stopped. Earlier results are untouched.")
+            from corutv._kernels.lengthy import left_running
+
+            if left_running():  # All is cleaned up, and LAPACK need not be waited for.
+                os._exit(_SIGNALLED + stop.number)
             raise typer.Exit(_SIGNALLED + stop.number) from None
         except Exception as error:
             if not (isinstance(error, _EXPECTED) or _lacks_memory(error)):

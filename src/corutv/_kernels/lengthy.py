@@ -38,10 +38,14 @@ def lengthy(function: Callable[[], Result]) -> Result:
     return future.result()
 
 
+def left_running() -> list[threading.Thread]:
+    """The threads whose callers were interrupted, and which a normal exit would wait for."""
+    return [thread for thread in _abandoned if thread.is_alive()]
+
+
 @atexit.register
 def _wait_for_abandoned() -> None:
     """BLAS frees its buffers at a normal exit. Python ends by the signal itself after Ctrl-C."""
     if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
-        for thread in _abandoned:
-            if thread.is_alive():
-                thread.join()
+        for thread in left_running():
+            thread.join()

@@ -1,7 +1,9 @@
 """Labelled clips, disturbances to add to them, and the score of a set of masks.
 
-highway and office are from CDnet (Goyette, Jodoin, Porikli, Konrad, Ishwar 2012), and waving_trees
-is from Wallflower (Toyama, Krumm, Brumitt, Meyers 1999). Their authors labelled them.
+highway and office are from CDnet (Goyette, Jodoin, Porikli, Konrad, Ishwar 2012) and canoe from its
+2014 edition (Wang and others); cloud is from IIT Delhi's course COL780; foliage and long_shadows
+are from SBI (Maddalena, Petrosino 2015), with masks from Lim and Keles; waving_trees is from
+Wallflower (Toyama, Krumm, Brumitt, Meyers 1999).
 """
 
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ from PIL import Image
 from corutv._typing import Array
 
 FOREGROUND, SHADOW, UNSCORED = 255, 50, 170
-LABELLED = ("highway", "office", "waving_trees")
+LABELLED = ("highway", "office", "canoe", "cloud", "long_shadows", "foliage", "waving_trees")
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,12 @@ def load(data: Path, name: str) -> Clip:
     """Read one of the `LABELLED` clips."""
     folder = data / "video" / name
     frames = read_pictures(folder / "input", "RGB")
-    if name != "waving_trees":
-        return Clip(frames, read_pictures(folder / "groundtruth", "L"))
     labels = np.full(frames.shape[:3], UNSCORED, np.uint8)
+    if name != "waving_trees":
+        first = int(min((folder / "input").iterdir()).stem.removeprefix("in"))
+        for path in (folder / "groundtruth").iterdir():
+            labels[int(path.stem.removeprefix("gt")) - first] = Image.open(path).convert("L")
+        return Clip(frames, labels)
     truth = np.array(Image.open(folder / "truth_00247.bmp").convert("L"))
     labels[247] = FOREGROUND * (truth > 127)
     return Clip(frames, labels)

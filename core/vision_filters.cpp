@@ -4,18 +4,23 @@
 namespace CORUTV_BUILD {
 namespace {
 
+struct Variable {
+  Index value;
+};
+
 // Combines the square about each pixel, down and then across. For small radii this beats running
 // sums, because it vectorises. `padded` holds a row and `radius` more at each end.
-template <class T, class Combine, class Finish>
-void over_squares(const T* picture, Index height, Index width, Index radius, T* out, T* padded,
-                  Combine combine, Finish finish) {
+template <class T, class Radius, class Combine, class Finish>
+void over_squares(const T* picture, Index height, Index width, Radius reach, T* __restrict out,
+                  T* __restrict padded, Combine combine, Finish finish) {
+  const Index radius = reach.value;
   for (Index y = 0; y < height; ++y, out += width) {
     const auto row = [&](Index offset) {
       return picture + larger<Index>(0, smaller(y + offset, height - 1)) * width;
     };
-    in_vectors<2 * kLanes<T>>(0, width, [&](Index x, auto lanes) {
+    in_vectors<kLanes<T>>(0, width, [&](Index x, auto lanes) {
       auto total = load<T, lanes.value>(row(-radius) + x);
-      for (Index offset = 1 - radius; offset <= radius; ++offset) {
+      for (Index offset = 1 - reach.value; offset <= reach.value; ++offset) {
         total = combine(total, load<T, lanes.value>(row(offset) + x));
       }
       store(padded + radius + x, total);
@@ -24,9 +29,9 @@ void over_squares(const T* picture, Index height, Index width, Index radius, T* 
       padded[x] = padded[radius];
       padded[radius + width + x] = padded[radius + width - 1];
     }
-    in_vectors<2 * kLanes<T>>(0, width, [&](Index x, auto lanes) {
+    in_vectors<kLanes<T>>(0, width, [&](Index x, auto lanes) {
       auto total = load<T, lanes.value>(padded + x);
-      for (Index offset = 1; offset <= 2 * radius; ++offset) {
+      for (Index offset = 1; offset <= 2 * reach.value; ++offset) {
         total = combine(total, load<T, lanes.value>(padded + x + offset));
       }
       store(out + x, finish(total));
@@ -34,20 +39,21 @@ void over_squares(const T* picture, Index height, Index width, Index radius, T* 
   }
 }
 
-template <class Factor>
-void add_across(const float* __restrict sums, Factor factor, Index count, float* __restrict out) {
-  const float weight = 1.0F / static_cast<float>(factor.value * factor.value);
-  for (Index x = 0; x < count; ++x) {
+// Blocks that lie wholly inside the picture. They vectorise once their side is a constant.
+template <Index Side>
+Index whole_blocks(const float* __restrict rows, Index width, float* __restrict out) {
+  for (Index block = 0; block < width / Side; ++block) {
     float total = 0;
-    for (Index offset = 0; offset < factor.value; ++offset)
-      total += sums[x * factor.value + offset];
-    out[x] = weight * total;
+    for (Index offset = 0; offset < Side; ++offset) {
+      const Index x = block * Side + offset;
+      float column = rows[x];
+      for (Index y = 1; y < Side; ++y) column += rows[y * width + x];
+      total += column;
+    }
+    out[block] = total / (Side * Side);
   }
+  return width / Side;
 }
-
-struct Variable {
-  Index value;
-};
 
 // The two pixels on either side of a coordinate. NaN fails both comparisons, and so becomes 0.
 struct Between {
@@ -77,12 +83,18 @@ CORUTV_INLINE float bilinear(const float* picture, Index width, Between x, Betwe
 CORUTV_KERNEL(box_mean)(const float* stack, Index count, Index height, Index width, Index radius,
                         float* out, float* padded) {
   const float weight = 1.0F / static_cast<float>((2 * radius + 1) * (2 * radius + 1));
-  for (Index start = 0; start < count * height * width; start += height * width) {
-    over_squares(
-        stack + start, height, width, radius, out + start, padded,
-        [](auto left, auto right) { return left + right; },
-        [=](auto total) { return weight * total; });
-  }
+  const auto smooth = [&](auto reach) {
+    for (Index start = 0; start < count * height * width; start += height * width) {
+      over_squares(
+          stack + start, height, width, reach, out + start, padded,
+          [](auto left, auto right) { return left + right; },
+          [=](auto total) { return weight * total; });
+    }
+  };
+  // The usual radii unroll once they are constants.
+  if (radius == 1) smooth(Constant<1>{});
+  if (radius == 2) smooth(Constant<2>{});
+  if (radius != 1 && radius != 2) smooth(Variable{radius});
   return 0;
 }
 
@@ -90,7 +102,7 @@ CORUTV_KERNEL(box_any)(const uint8_t* stack, Index count, Index height, Index wi
                        uint8_t* out, uint8_t* padded) {
   for (Index start = 0; start < count * height * width; start += height * width) {
     over_squares(
-        stack + start, height, width, radius, out + start, padded,
+        stack + start, height, width, Variable{radius}, out + start, padded,
         [](auto left, auto right) { return left | right; }, [](auto any) { return any; });
   }
   return 0;
@@ -98,23 +110,25 @@ CORUTV_KERNEL(box_any)(const uint8_t* stack, Index count, Index height, Index wi
 
 // `sums` holds a row, rounded up to whole blocks.
 CORUTV_KERNEL(block_mean)(const float* stack, Index count, Index height, Index width, Index factor,
-                          float* out, float* sums) {
+                          float* __restrict out, float* __restrict sums) {
   const Index blocks = round_up(width, factor) / factor;
   for (Index plane = 0; plane < count; ++plane, stack += height * width) {
     for (Index top = 0; top < height; top += factor, out += blocks) {
-      clear(sums, width);
+      Index done = 0;
+      if (top + factor <= height && factor == 2)
+        done = whole_blocks<2>(stack + top * width, width, out);
+      if (top + factor <= height && factor == 4)
+        done = whole_blocks<4>(stack + top * width, width, out);
+      for (Index x = done * factor; x < width; ++x) sums[x] = 0;
       for (Index y = top; y < top + factor; ++y) {
         const float* row = stack + smaller(y, height - 1) * width;
-        for (Index x = 0; x < width; ++x) sums[x] += row[x];
+        for (Index x = done * factor; x < width; ++x) sums[x] += row[x];
       }
       for (Index x = width; x < blocks * factor; ++x) sums[x] = sums[width - 1];
-      // The usual factors vectorise once they are constants.
-      if (factor == 2) {
-        add_across(sums, Constant<2>{}, blocks, out);
-      } else if (factor == 4) {
-        add_across(sums, Constant<4>{}, blocks, out);
-      } else {
-        add_across(sums, Variable{factor}, blocks, out);
+      for (Index block = done; block < blocks; ++block) {
+        float total = 0;
+        for (Index x = block * factor; x < (block + 1) * factor; ++x) total += sums[x];
+        out[block] = total / static_cast<float>(factor * factor);
       }
     }
   }

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from vision import scenes
 
 from corutv._cli.digest import Digest
 from corutv._files.pictures.encoder import VideoWriter
@@ -70,6 +71,26 @@ def test_odd_frames_give_the_librarys_masks(cli, tmp_path, save_pictures, load_p
     assert play(out / "background.mp4")[1] == Fraction(15, 2)
     assert "even sides" in outcome.err
     assert not (out / "report.html").exists()
+
+
+@pytest.mark.parametrize("fault", [None, "dead pixel", "telemetry"])
+def test_thermal_frames(cli, tmp_path, save_pictures, load_picture, fault):
+    clip, out = scenes.thermal(fault), tmp_path / "out"
+    outcome = cli("background", save_pictures(tmp_path / "frames", clip.frames), "-o", out)
+    masks = np.array([load_picture(path) > 0 for path in sorted((out / "masks").iterdir())])
+    assert clip.f_measure(masks) > 0.95
+    assert "warning" not in outcome.err
+    assert np.ptp(play(out / "background.mp4")[0][:, 8:]) > 25
+
+
+def test_a_pan_is_marked_in_the_report(cli, tmp_path, save_pictures, video):
+    folder, out = save_pictures(tmp_path / "frames", scenes.travelling(1, 0)), tmp_path / "out"
+    [warning] = cli("background", folder, "-o", out, "--quiet").err.splitlines()
+    assert "to 100 (the camera pans or zooms)" in warning
+    marks = "Where the model does not hold", 'class="marked"'
+    assert all(mark in (out / "report.html").read_text("utf-8") for mark in marks)
+    cli("background", video, "-o", out, "--force")
+    assert not any(mark in (out / "report.html").read_text("utf-8") for mark in marks)
 
 
 def test_force_leaves_no_stale_masks(cli, tmp_path, video, save_pictures):

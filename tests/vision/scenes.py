@@ -56,9 +56,42 @@ def film(backgrounds, positions, *, noise=2.0, size=(0.25, 0.08), colour=(170, 3
     masks = np.array([figure(position, shape, size) for position in positions])
     clothes = np.array(colour) + 15 * np.sin(np.arange(shape[0]) / 2)[:, None, None]
     frames = np.where(masks[..., None], clothes, backgrounds)
-    frames += noise * np.random.default_rng(6).standard_normal(frames.shape, np.float32)
-    return Clip(frames.round().clip(0, 255).astype(np.uint8), masks * np.uint8(FOREGROUND))
+    return Clip(sensed(frames, noise), masks * np.uint8(FOREGROUND))
+
+
+def sensed(frames, noise=2.0, seed=6):
+    grain = noise * np.random.default_rng(seed).standard_normal(frames.shape, np.float32)
+    return (frames + grain).round().clip(0, 255).astype(np.uint8)
 
 
 def walk(count=40, **options):
     return film(still(count), crossing(count), **options)
+
+
+def pool_of_light(position):
+    y, x = np.indices(SHAPE) / SHAPE[1]
+    return np.exp(-((y - 0.35) ** 2 + (x - position) ** 2) / 0.08)[..., None]
+
+
+def thermal(fault=None, warmth=1200, count=40):
+    """Counts from 29300 to 29600, with a warmer figure."""
+    rng, grey = np.random.default_rng(0), room().mean(axis=2)
+    masks = np.array([figure(position) for position in crossing(count)])
+    frames = 29300 + 300 * (grey - grey.min()) / np.ptp(grey) + warmth * masks
+    frames = rng.normal(frames, 5).round().astype(np.uint16)
+    if fault == "dead pixel":
+        frames[:, 15, 20] = 0
+    if fault == "telemetry":
+        frames[:, :2] = rng.integers(0, 2**16, frames[:, :2].shape)
+    return Clip(frames, masks * np.uint8(FOREGROUND))
+
+
+def travelling(pan, zoom):
+    """A hundred grey frames, in which the camera starts to move after the first forty."""
+    wide = room(shape=(96, 400)).mean(axis=2)
+    y, x = np.indices(SHAPE)
+    views = [
+        [48 + (y - 48) / (1 + zoom * t), 64 + pan * t + (x - 64) / (1 + zoom * t)]
+        for t in np.arange(-39, 61).clip(0)
+    ]
+    return sensed(np.array([ndimage.map_coordinates(wide, view, order=1) for view in views]))

@@ -9,6 +9,8 @@ from benchmarks import clips
 from corutv.vision import subtract_background
 from corutv.vision._background import _learner
 
+pytestmark = pytest.mark.filterwarnings("error:the background model does not hold")
+
 
 def split(clip):
     return subtract_background(clip.frames, rng=0)
@@ -143,7 +145,20 @@ def test_large_frames_keep_their_detail():
 
 
 @pytest.mark.parametrize(
-    ("name", "least"), [("highway", 0.95), ("office", 0.8), ("waving_trees", 0.85)]
+    ("name", "least"),
+    [
+        ("highway", 0.95),
+        ("office", 0.95),
+        ("canoe", 0.95),
+        ("cloud", 0.7),
+        ("long_shadows", 0.8),
+        ("waving_trees", 0.95),
+    ],
 )
 def test_labelled_clips(data, name, least):
     assert score(clips.load(data, name)) >= least
+
+
+def test_leaves_before_the_lens_bring_a_warning(data):
+    with pytest.warns(UserWarning, match="most of the scene is covered"):
+        split(clips.load(data, "foliage"))

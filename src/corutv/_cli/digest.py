@@ -9,7 +9,7 @@ from corutv._cli import report
 from corutv._typing import Array
 
 if TYPE_CHECKING:
-    from corutv.vision._background import Window
+    from corutv.vision._background import Stretch, Window
 
 _MOMENTS_SHOWN = 4
 _MOST_POINTS = 600
@@ -35,6 +35,7 @@ class Digest:
         self._spectrum: Array = np.empty(0)
         self._rank = 0
         self.converged = True
+        self.unreliable: list[Stretch] = []
         self._stretch = 8
         self._moments: dict[int, _Moment] = {}
 
@@ -88,9 +89,16 @@ class Digest:
         starts = np.arange(0, self._count, -(-self._count // _MOST_POINTS))
         peaks = 100 * np.maximum.reduceat(activity, starts)
         ends, residuals = np.transpose(self._residuals)
-        fit = report.curve(ends.astype(int), 100 * residuals, "frame", "residual, %")
+        marked = [(stretch.start + 1, stretch.stop) for stretch in self.unreliable]
+        causes = [(stretch.start + 1, stretch.stop, stretch.cause) for stretch in self.unreliable]
+        fit = report.curve(ends.astype(int), 100 * residuals, "frame", "residual, %", marked)
         return [
             report.facts(facts),
+            report.section(
+                "Where the model does not hold",
+                report.table(["First frame", "Last frame", "Cause"], causes),
+                text="The masks of these frames are unreliable. They are shaded in the charts.",
+            ),
             report.section(
                 "Before and after",
                 report.pictures(pictures, len(_VIEWS)),
@@ -99,7 +107,7 @@ class Digest:
             report.row(
                 report.section(
                     "Activity",
-                    report.curve(starts + 1, peaks, "frame", "foreground, % of pixels"),
+                    report.curve(starts + 1, peaks, "frame", "foreground, % of pixels", marked),
                     text="How much of each frame is foreground.",
                 ),
                 report.section(

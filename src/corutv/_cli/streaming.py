@@ -1,9 +1,13 @@
 """A clip, from its source through the background model to its three outputs."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, count, islice
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from corutv._cli.digest import Digest
 from corutv._cli.overlap import WriteBehind, read_ahead
@@ -11,6 +15,10 @@ from corutv._cli.run import Run
 from corutv._files.pictures.encoder import VideoWriter
 from corutv._files.pictures.masks import write_mask
 from corutv._files.pictures.sources import open_clip
+from corutv._levels import Levels
+
+if TYPE_CHECKING:
+    from corutv.vision._background import Window
 
 _DEFAULT_RATE = Fraction(25)
 _BYTES_READ_AHEAD = 48 * 2**20
@@ -20,7 +28,6 @@ def split_clip(source: Path, run: Run, fps: float | None, seed: int) -> Digest:
     """Write the background, the foreground and the masks, in bounded memory."""
     with ExitStack() as stack:
         clip = stack.enter_context(open_clip(source, run.note))
-        clip.frames = map(clip.levels.to_bytes, clip.frames)
         opening = list(islice(clip.frames, 2))
         if len(opening) < 2:
             raise ValueError(f"{source} holds a single frame, and at least two are needed")
@@ -45,13 +52,29 @@ def split_clip(source: Path, run: Run, fps: float | None, seed: int) -> Digest:
 
         digest = Digest(float(rate))
         step = stack.enter_context(run.step("Separating", clip.length))
-        # Imported last, so that frames are decoded while SciPy loads.
-        from corutv.vision._background import stream_background
+        # Imported last, so that frames are decoded while the library loads.
+        from corutv.vision._background import Troubles, stream_background
 
-        for window in stream_background(frames, rng=seed):
-            backgrounds.put(window.background)
-            foregrounds.put(window.foreground)
+        troubles = Troubles()
+        for window in stream_background(frames, levels=clip.levels, rng=seed):
+            shown = _in_bytes(window, clip.levels)
+            backgrounds.put(shown.background)
+            foregrounds.put(shown.foreground)
             masks.put(window.masks)
-            digest.add(window)
+            digest.add(shown)
+            troubles.add(window.troubles)
             step.advance(len(window.masks), "frames")
+    digest.unreliable = troubles.stretches()
+    if message := troubles.warning(first=1):
+        run.warn(message)
     return digest
+
+
+def _in_bytes(window: "Window", levels: Levels) -> "Window":
+    """Return the window with pictures that a video can hold."""
+    if window.frames.dtype == np.uint8:
+        return window
+    frames = levels.to_bytes(window.frames)
+    masks = window.masks if frames.ndim == 3 else window.masks[..., None]
+    background = levels.to_bytes(window.background)
+    return replace(window, frames=frames, background=background, foreground=frames * masks)

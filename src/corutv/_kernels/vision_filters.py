@@ -56,7 +56,7 @@ def sample(planes: Array, maps: Array, points: Array) -> Array:
 
 def source(array: Array, dtype: Any, shape: tuple[int, ...]) -> Pointer:
     """The address of an array that must have this shape, converted and copied if need be."""
-    return pointer(np.require(array, dtype, "CA"), dtype, shape)
+    return pointer(np.require(array, dtype, ["C", "A"]), dtype, shape)
 
 
 def _over_squares(kernel: str, planes: Array, dtype: Any, radius: int) -> Array:

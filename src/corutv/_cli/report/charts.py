@@ -49,8 +49,10 @@ def convergence(history: Sequence[Progress], name: str = "residual") -> Html:
     return axes.draw(_line(axes.place(iterations, residuals), tips))
 
 
-def curve(x: ArrayLike, y: ArrayLike, x_label: str, y_label: str) -> Html:
-    """Plot `y` against whole numbers `x`, on a scale that includes zero."""
+def curve(
+    x: ArrayLike, y: ArrayLike, x_label: str, y_label: str, marked: Sequence[tuple[int, int]] = ()
+) -> Html:
+    """Plot `y` against whole numbers `x`, on a scale that includes zero. Shade `marked` spans."""
     x, y = np.asarray(x), np.asarray(y, dtype=float)
     drawable = np.isfinite(y)
     x, y = x[drawable], y[drawable]
@@ -58,7 +60,9 @@ def curve(x: ArrayLike, y: ArrayLike, x_label: str, y_label: str) -> Html:
         return Html("")
     axes = Axes(Axis.linear(x_label, x, whole=True), Axis.linear(y_label, np.append(y, 0)))
     tips = [f"{x_label} {a}: {b:.4g}" for a, b in zip(x, y, strict=True)]
-    return axes.draw(_line(axes.place(x, y), tips))
+    spans = ([min(max(at, LEFT), RIGHT) for at, _ in axes.place(span, [0, 0])] for span in marked)
+    shades = [f'<path class="marked" d="M{a} {TOP}H{b}V{BOTTOM}H{a}Z"/>' for a, b in spans]
+    return axes.draw(*shades, _line(axes.place(x, y), tips))
 
 
 def scatter(

@@ -5,19 +5,22 @@ from typing import Any
 import numpy as np
 
 from corutv._arguments import check_rng, warn_if_masked
+from corutv._levels import Levels
+from corutv._reporting import warn_caller
 from corutv._typing import Array, Seed
-from corutv.vision._background._pixels import cut_out
+from corutv.vision._background._engine import split_clip
 from corutv.vision._background._results import BackgroundSubtraction
+from corutv.vision._background._trouble import Troubles
 
-_FLOAT_STEP = 1e-4
+_LEVELLED_FRAMES = 32
 
 
 def subtract_background(frames: Any, *, rng: Seed = None) -> BackgroundSubtraction:
     """Split a clip from a fixed camera into its background and the objects in front of it.
 
     The background is a low-rank model, fitted with the foreground treated as missing. It follows
-    changes of exposure and a shaking camera, and allows for each pixel's own noise, so swaying
-    leaves and soft shadows stay out of the masks while people who stand still stay in.
+    changes of light and a shaking camera, and allows for each pixel's own noise, so swaying
+    leaves and shadows stay out of the masks while people who stand still stay in.
 
     Parameters
     ----------
@@ -33,6 +36,11 @@ def subtract_background(frames: Any, *, rng: Seed = None) -> BackgroundSubtracti
         With `background` and `foreground`, of the shape and dtype of `frames`, and boolean `masks`
         of shape (frames, height, width).
 
+    Warns
+    -----
+    UserWarning
+        Naming the frames in which the camera pans or zooms, or most of the scene is covered.
+
     Examples
     --------
     >>> import numpy as np
@@ -44,25 +52,17 @@ def subtract_background(frames: Any, *, rng: Seed = None) -> BackgroundSubtracti
     >>> bool(result.masks[5, 25, 20]), int(result.background[5, 25, 20])
     (True, 90)
     """
-    from corutv.vision._background._engine import split_clip
-
     clip, generator = _check_clip(frames), check_rng(rng)
-    black, span = _levels(clip)
-    whole = clip.dtype.kind != "f"
-    source = (((frame.astype(float) - black) / span).astype(np.float32) for frame in clip)
-    step = 1 / span if whole else _FLOAT_STEP
     background, foreground = np.empty(clip.shape, clip.dtype), np.empty(clip.shape, clip.dtype)
     masks = np.empty(clip.shape[:3], bool)
-    done = 0
-    for window in split_clip(clip if clip.dtype == np.uint8 else source, step, generator):
+    done, troubles = 0, Troubles()
+    for window in split_clip(clip, _levels(clip), generator):
         part = slice(done, done + len(window.masks))
+        background[part], foreground[part] = window.background, window.foreground
         masks[part], done = window.masks, part.stop
-        if clip.dtype == np.uint8:
-            background[part], foreground[part] = window.background, window.foreground
-        else:
-            values = black + span * window.background.astype(float)
-            background[part] = np.rint(values) if whole else values
-            foreground[part] = cut_out(clip[part], window.masks)
+        troubles.add(window.troubles)
+    if message := troubles.warning(first=0):
+        warn_caller(message)
     return BackgroundSubtraction(background=background, foreground=foreground, masks=masks)
 
 
@@ -84,13 +84,9 @@ def _check_clip(frames: Any) -> Array:
     return clip
 
 
-def _levels(clip: Array) -> tuple[float, float]:
-    """Return the value taken as black, and the distance from it to white."""
+def _levels(clip: Array) -> Levels:
     if clip.dtype == np.uint8:
-        return 0.0, 255.0
-    low, high = float(clip.min()), float(clip.max())
-    if not np.isfinite(high - low):
+        return Levels()
+    if not np.isfinite(float(clip.max()) - float(clip.min())):
         raise ValueError("frames contains NaN or infinity: replace them, e.g. with np.nan_to_num")
-    # Zero is black, unless the values sit on a pedestal as a thermal camera's do.
-    black = min(low, max(0.0, low - 4 * (high - low)))
-    return black, high - black or 1.0
+    return Levels.of(clip[:: -(-len(clip) // _LEVELLED_FRAMES)])

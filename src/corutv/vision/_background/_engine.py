@@ -1,43 +1,49 @@
 """The loop over a clip: look ahead, refit, split the frames that are due."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
 from corutv._kernels import own_threads
+from corutv._levels import Levels
 from corutv._typing import Array
 from corutv.vision._background._batches import in_batches
 from corutv.vision._background._learner import Learner
-from corutv.vision._background._pixels import cut_out, full_scale
+from corutv.vision._background._pixels import Scale, cut_out
 from corutv.vision._background._refit import Fit
 from corutv.vision._background._render import Renderer
 from corutv.vision._background._results import Window
 from corutv.vision._background._scene import Scene
 from corutv.vision._background._shots import Lookahead
 from corutv.vision._background._subspace import GOLDEN
+from corutv.vision._background._trouble import Trouble, covered, moving
 
 _WINDOW_FRAMES = 32
 _WINDOW_BYTES = 24 << 20
 
 
-def split_clip(frames: Iterable[Array], step: float, rng: np.random.Generator) -> Iterator[Window]:
-    """Split frames of one shape, uint8 or float32 from 0 to 1, whose values are `step` apart.
-
-    `step` is a share of white.
-    """
-    queue = Lookahead(frames)
+def split_clip(
+    frames: Iterable[Array], levels: Levels, rng: np.random.Generator
+) -> Iterator[Window]:
+    """Split frames of one shape and type, whose scene lies between these levels."""
+    source = iter(frames)
+    if (first := next(source, None)) is None:
+        return
+    scale = Scale(first.dtype, levels)
+    queue = Lookahead(chain([first], source), scale)
     while queue.peek()[0]:
-        yield from _split_shot(queue, step, rng)
+        yield from _split_shot(queue, scale, rng)
 
 
-def _split_shot(queue: Lookahead, step: float, rng: np.random.Generator) -> Iterator[Window]:
+def _split_shot(queue: Lookahead, scale: Scale, rng: np.random.Generator) -> Iterator[Window]:
     ahead, last = queue.peek()
-    renderer = Renderer(ahead[0].shape)
-    learner = Learner(renderer, step, rng)
+    renderer = Renderer(ahead[0].shape, scale)
+    learner = Learner(renderer, rng)
     length = min(max(_WINDOW_BYTES // ahead[0].nbytes, 2), _WINDOW_FRAMES)
     scene, due = None, 0
     while True:
-        elapsed, due = due, len(ahead) if last else len(ahead) * 2 // 3
+        elapsed, due = due, len(ahead) if last else len(ahead) * 3 // 4
         with own_threads():
             picks = _spread(learner.wanted, len(ahead))
             samples = [ahead[i] for i in picks]
@@ -46,12 +52,15 @@ def _split_shot(queue: Lookahead, step: float, rng: np.random.Generator) -> Iter
             renderer.learn_detail(fit.scene, sharp, afresh=not continued)
             first = renderer.reduce(ahead[:1])
             seam = _seam(scene, fit.scene, first) if scene and continued else None
+            travelling = moving(renderer.reduce(samples), picks, len(ahead))
+        troubles = np.uint8(Trouble.MOVING) * travelling
         scene = fit.scene
         fades = 1 - np.arange(due, dtype=np.float32) / due
         for start in range(0, due, length):
             part = slice(start, min(start + length, due))
-            yield _split_window(np.array(ahead[part]), fit, renderer, seam, fades[part])
-        del ahead, samples, sharp  # Let these frames go before more are read.
+            frames = np.array(ahead[part])
+            yield _split_window(frames, fit, renderer, seam, fades[part], troubles[part])
+        del ahead, samples, sharp, frames  # Let these frames go before more are read.
         queue.drop(due)
         if last:
             return
@@ -72,20 +81,24 @@ def _seam(old: Scene, new: Scene, planes: Array) -> Array:
 
 
 def _split_window(
-    frames: Array, fit: Fit, renderer: Renderer, seam: Array | None, fades: Array
+    frames: Array, fit: Fit, renderer: Renderer, seam: Array | None, fades: Array, troubles: Array
 ) -> Window:
+    """Split frames, adding to their known `troubles`. Each gets its share `fades` of the seam."""
     backgrounds, foregrounds = np.empty_like(frames), np.empty_like(frames)
     masks = np.empty(frames.shape[:3], bool)
 
     def split_batch(part: slice) -> tuple[float, float]:
         views = fit.scene.view(renderer.reduce(frames[part]))
-        split = fit.scene.split(views, strict=True)
+        split = fit.scene.split(views, with_shadows=False)
+        hidden = Trouble.COVERED * covered(views, split, fit.scene.white)
+        troubles[part] = np.maximum(troubles[part], hidden)
         if seam is not None:
             for planes, fade in zip(split.backgrounds, fades[part], strict=True):
                 planes += fade * seam
         backgrounds[part], masks[part] = renderer.restore(frames[part], views, split)
+        renderer.scale.keep_extremes(frames[part], masks[part], backgrounds[part])
         foregrounds[part] = cut_out(frames[part], masks[part])
-        return _energies(frames[part], backgrounds[part], masks[part])
+        return _energies(frames[part], backgrounds[part], masks[part], renderer.scale)
 
     with own_threads():
         error, total = np.sum(in_batches(split_batch, len(frames)), axis=0)
@@ -94,16 +107,17 @@ def _split_window(
         background=backgrounds,
         foreground=foregrounds,
         masks=masks,
-        singular_values=fit.singular_values * full_scale(frames),
+        singular_values=fit.singular_values * renderer.scale.span,
         rank=len(fit.singular_values),
         residual=float(np.sqrt(error / total)) if total else 0.0,
         converged=fit.converged,
+        troubles=troubles,
     )
 
 
-def _energies(frames: Array, backgrounds: Array, masks: Array) -> tuple[float, float]:
+def _energies(frames: Array, backgrounds: Array, masks: Array, scale: Scale) -> tuple[float, float]:
     """Return ‖frames − backgrounds‖² and ‖frames‖² outside the masks, over every eighth row."""
     clear = ~masks[:, ::8].repeat(frames.size // masks.size)
-    values = frames[:, ::8].ravel().astype(np.float32) * clear
-    error = values - backgrounds[:, ::8].ravel() * clear
+    values = scale.shares(frames[:, ::8].ravel()) * clear
+    error = values - scale.shares(backgrounds[:, ::8].ravel()) * clear
     return float(error @ error), float(values @ values)

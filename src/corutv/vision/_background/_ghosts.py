@@ -4,14 +4,15 @@ import numpy as np
 
 from corutv._typing import Array
 from corutv.vision._background._batches import in_batches
-from corutv.vision._background._filters import blur, dilate, double, erode, steepness
-from corutv.vision._background._noise import pool
+from corutv.vision._background._filters import blur, dilate, double, erode, pool, steepness
 from corutv.vision._background._regions import Regions
 from corutv.vision._background._scene import Scene
 from corutv.vision._background._view import Views
 
 _STILL = 0.3  # most that a still pixel changes, relative to its distance from the scene
 _STIR = 0.6  # and relative to the usual noise, so that a swaying branch is never a patch
+_UNLIKE = 1.5  # mean distance from the scene, in tolerances, of a neighbourhood that differs
+_SAME_LIGHT = 1.5  # doubt above which the edges of sunlight may have come or gone
 _PLAINEST = 0.5
 _CLEANER = 1.5  # least ratio of the edges that a patch removes from its border to those it adds
 
@@ -27,11 +28,11 @@ def remove_ghosts(scene: Scene, views: Views, tries: int) -> Scene:
     if len(views) < 4:
         return scene
     chosen = np.unique(np.linspace(0, len(views) - 1, tries).astype(int))
-    others = np.where(chosen + 1 < len(views), chosen + 1, chosen - 1)
+    others = np.where(chosen + 2 < len(views), chosen + 2, chosen - 2)
     # The edges of a ghost look noisy, and would be left out of its outline.
-    covariance = scene.noise.covariance
-    usual = np.median(covariance[..., ::4, ::4], axis=(2, 3), keepdims=True)
-    keen = Scene(scene.plate, usual + np.zeros_like(covariance), scene.step)
+    variances = scene.variances
+    usual = np.median(variances[..., ::4, ::4], axis=(1, 2), keepdims=True)
+    keen = Scene(scene.plate, usual + np.zeros_like(variances), scene.scale)
     found = in_batches(
         lambda part: _patches(keen, views[chosen[part]], views[others[part]]), len(chosen)
     )
@@ -43,8 +44,8 @@ def remove_ghosts(scene: Scene, views: Views, tries: int) -> Scene:
     if not patched.any():
         return scene
     # The noise found under a large ghost was its fidgeting. A thin patch may be foliage after all.
-    covariance = np.where(dilate(erode(patched, 6), 12)[::2, ::2], usual, covariance)
-    return Scene(plate.clip(0, 1), covariance, scene.step)
+    variances = np.where(dilate(erode(patched, 6), 12), usual, variances)
+    return Scene(plate.clip(0, 1), variances, scene.scale)
 
 
 def compare(scene: Scene, views: Views, others: Views) -> tuple[Array, Array, Array]:
@@ -52,7 +53,10 @@ def compare(scene: Scene, views: Views, others: Views) -> tuple[Array, Array, Ar
     split = scene.split(views)
     residuals = (views.planes - split.backgrounds) / split.gains[:, None, None, None]
     margin = _STILL * np.abs(residuals) - np.abs(views.planes - others.planes)
-    return residuals, split.masks, split.masks & (blur(margin.sum(axis=1), 2) > 0)
+    # A ghost has no outline in the frame, so the masks leave it out.
+    masks = split.masks | (blur(np.minimum(split.distances, 2 * _UNLIKE), 2) > _UNLIKE)
+    still = masks & (blur(margin.sum(axis=1), 2) > 0)
+    return residuals, masks, still & (split.doubts < _SAME_LIGHT)[:, None, None]
 
 
 def _patches(scene: Scene, views: Views, others: Views) -> list[tuple[float, Array, Array]]:
@@ -61,7 +65,8 @@ def _patches(scene: Scene, views: Views, others: Views) -> list[tuple[float, Arr
     if not erode(still, 1).any():
         return []
     patches, plate = [], scene.plate[None]
-    stir = double(scene.noise.surprise(pool(views.planes - others.planes)), masks.shape)
+    stirred = np.square(pool(views.planes - others.planes)).mean(axis=1)
+    stir = np.sqrt(double(stirred, masks.shape) / scene.evidence.tolerances[0]) / scene.white
     # The still part alone frees a ghost from the person who is walking away from it.
     for candidates in (masks, still):
         inside = dilate(erode(candidates, 1), 2)

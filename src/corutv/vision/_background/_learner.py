@@ -6,7 +6,7 @@ from corutv._typing import Array
 from corutv.vision._background._filters import dilate
 from corutv.vision._background._first_guess import first_guess
 from corutv.vision._background._ghosts import compare, remove_ghosts
-from corutv.vision._background._refit import Fit, refit
+from corutv.vision._background._refit import Fit, polish, refit
 from corutv.vision._background._regions import Regions
 from corutv.vision._background._render import Renderer
 from corutv.vision._background._scene import Scene
@@ -21,8 +21,8 @@ _DRIFT = 0.05  # share of the picture by which the camera may settle away from t
 class Learner:
     """Keeps a scene fitted to a few frames from the past and a sample of those to come."""
 
-    def __init__(self, renderer: Renderer, step: float, rng: np.random.Generator) -> None:
-        self._reduce, self._step, self._rng = renderer.reduce, step, rng
+    def __init__(self, renderer: Renderer, rng: np.random.Generator) -> None:
+        self._reduce, self._scale, self._rng = renderer.reduce, renderer.scale, rng
         self._scene: Scene | None = None
         self._past: list[Array] = []
         self._waited: Array | int = 0
@@ -48,17 +48,13 @@ class Learner:
         return fit, continued
 
     def _start(self, samples: Array) -> Fit:
-        scene = first_guess(samples[:: 2 if len(samples) > _SAMPLES / 2 else 1], self._step)
+        scene = first_guess(samples, self._scale)
         views = scene.view(samples)
         for _ in range(3):
             haunted, scene = scene, remove_ghosts(scene, views, 10)
             if scene is haunted:
                 break
-        # Modes come last, since they would learn whatever the first masks missed.
-        for with_modes in (False, False, True):
-            fit = refit(scene, views, self._rng, with_modes=with_modes)
-            scene = fit.scene
-        return fit
+        return refit(polish(scene, views), views, self._rng)
 
     def _follow(self, scene: Scene, samples: list[Array], due: int, elapsed: int) -> Fit | None:
         """Return the next fit, or None if the scene no longer describes the frames that are due."""

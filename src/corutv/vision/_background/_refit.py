@@ -7,13 +7,15 @@ import numpy as np
 from corutv._lowrank import svd
 from corutv._typing import Array
 from corutv.vision._background._batches import in_batches
-from corutv.vision._background._filters import blur, dilate
-from corutv.vision._background._noise import Noise, pool
-from corutv.vision._background._scene import Scene
+from corutv.vision._background._filters import dilate
+from corutv.vision._background._noise import squared_parts, summed_squares, updated
+from corutv.vision._background._scene import Scene, Split
+from corutv.vision._background._shade import hard_shadow, tally
 from corutv.vision._background._view import Views
 
 _MAX_MODES = 6
 _MARGIN = 4  # pixels hidden around each object, for its blur and its soft shadow
+_LONE = 0.7  # A mode that owes more to one sample is an object which that sample's mask missed.
 _GAP = 1.3  # least ratio of a mode's singular value to those of the noise, which lie flat
 
 
@@ -27,7 +29,31 @@ class Fit:
     explained: Array  # for each sample, whether the scene before this one accounted for it
 
 
-def refit(scene: Scene, views: Views, rng: np.random.Generator, *, with_modes: bool = True) -> Fit:
+def polish(scene: Scene, views: Views) -> Scene:
+    """Correct a first guess by the mean and the spread of what it leaves of the visible pixels.
+
+    Modes must wait for this, since they would learn whatever the first masks missed.
+    """
+
+    def add_up(part: slice) -> tuple[Array, Array, Array]:
+        split = scene.split(views[part])
+        visible = ~_hidden(split, views[part]) & split.explained[:, None, None]
+        weights = visible.astype(np.float32)
+        residuals = views.planes[part] - split.backgrounds
+        residuals /= split.gains[:, None, None, None]
+        squares = summed_squares(residuals, weights, scene.plate, _tolerances(scene))
+        residuals *= (weights / np.maximum(split.distances, 1))[:, None]  # Huber's weights
+        return residuals.sum(axis=0), squares, weights.sum(axis=0)
+
+    parts = in_batches(add_up, len(views))
+    shift, squares, counts = (np.sum(x, axis=0) for x in zip(*parts, strict=True))
+    shift /= np.maximum(counts, 1)
+    squares -= counts * squared_parts(shift[None], scene.plate)[0]
+    variances = updated(scene.variances, squares.clip(0), counts)
+    return Scene((scene.plate + shift).clip(0, 1), variances, scene.scale)
+
+
+def refit(scene: Scene, views: Views, rng: np.random.Generator) -> Fit:
     """Fit a new scene to the views, with their foreground under `scene` treated as missing.
 
     Missing pixels take the values that `scene` predicts, as in expectation–maximisation. That is
@@ -38,14 +64,15 @@ def refit(scene: Scene, views: Views, rng: np.random.Generator, *, with_modes: b
     hidden = np.empty((count, *shape[1:]), bool)
     gains, explained = np.empty(count, np.float32), np.empty(count, bool)
 
-    def fill(part: slice) -> None:
+    def fill(part: slice) -> Array:
         split = scene.split(views[part])
-        hidden[part] = dilate(split.masks, _MARGIN) | ~views.seen[part]
+        hidden[part] = _hidden(split, views[part])
         gains[part], explained[part] = split.gains, split.explained
         filled[part] = views.planes[part]
         np.copyto(filled[part], split.backgrounds, where=hidden[part, None])
+        return _shadow_tallies(scene, views[part], split)
 
-    in_batches(fill, count)
+    shadow = hard_shadow(np.sum(in_batches(fill, count), axis=0))
     # At one exposure, the modes are free to describe other things.
     weights = np.median(gains) / gains
     plate = np.tensordot(weights / count, filled, 1)
@@ -56,11 +83,29 @@ def refit(scene: Scene, views: Views, rng: np.random.Generator, *, with_modes: b
             planes -= plate
 
     in_batches(centre, count)
-    most = min(_MAX_MODES, count // 4, plate.size - 1) if with_modes else 0
+    most = min(_MAX_MODES, count // 4, plate.size - 1)
     scores, values, modes, converged = _leading_modes(filled.reshape(count, -1), most, rng)
-    covariance = _covariance(scene.noise, filled, hidden, scores, values[:, None] * modes)
-    fitted = Scene(plate, covariance, scene.step, modes, values / count**0.5)
+    variances = _variances(scene, filled, hidden, scores, values[:, None] * modes)
+    fitted = Scene(plate, variances, scene.scale, modes, values / count**0.5, shadow)
     return Fit(fitted, _with_mean(plate, count, values, modes), converged, explained)
+
+
+def _hidden(split: Split, views: Views) -> Array:
+    return dilate(split.masks, _MARGIN) | ~views.seen
+
+
+def _tolerances(scene: Scene) -> Array:
+    return scene.white**2 * scene.evidence.tolerances[:2]
+
+
+def _shadow_tallies(scene: Scene, views: Views, split: Split) -> Array:
+    evidence = scene.evidence
+    frames = list(zip(views.planes, split.backgrounds, split.gains, split.masks, strict=True))
+    tallies = [  # Every other sample is plenty.
+        tally(evidence.features(frame, background, gain), mask, evidence.tolerances)
+        for frame, background, gain, mask in frames[::2]
+    ]
+    return np.sum(tallies, axis=0)
 
 
 def _leading_modes(
@@ -71,28 +116,24 @@ def _leading_modes(
         return centred[:, :0], centred[0, :0], centred[:0], True
     factors = svd(centred, min(most + most // 2 + 1, *centred.shape), rng=rng)
     rounding = np.finfo(np.float32).eps * centred.size**0.5
-    rank = min(most, int(np.sum(factors.s > max(_GAP * factors.s[-1], rounding))))
-    return factors.U[:, :rank], factors.s[:rank], factors.Vh[:rank], bool(factors.converged)
+    clear = factors.s > max(_GAP * factors.s[-1], rounding)
+    kept = np.flatnonzero(clear & (np.square(factors.U).max(axis=0) < _LONE))[:most]
+    return factors.U[:, kept], factors.s[kept], factors.Vh[kept], bool(factors.converged)
 
 
-def _covariance(noise: Noise, centred: Array, hidden: Array, scores: Array, modes: Array) -> Array:
-    """Update the noise from what the modes leave of the visible pixels."""
-    pooled_modes = pool(modes.reshape(-1, *centred.shape[1:]))
+def _variances(scene: Scene, centred: Array, hidden: Array, scores: Array, modes: Array) -> Array:
+    """Update the noise from what the modes leave of the visible pixels. Overwrites `centred`."""
     # The model leans towards its own samples, so it will miss new frames by more.
     leverage = np.minimum(np.square(scores).sum(axis=1) + 1 / len(scores), 0.5)
 
-    def add_up(part: slice) -> tuple[Array, Array]:
-        residuals = pool(centred[part]) - np.tensordot(scores[part], pooled_modes, 1)
-        visible = ~dilate(hidden[part], 1)[:, ::2, ::2]
-        # Winsorising limits what an object that went unnoticed can add.
-        excess = np.maximum(1, noise.surprise(residuals))
-        residuals *= (visible / (excess * (1 - leverage[part, None, None])))[:, None]
-        return np.einsum("tiyx,tjyx->ijyx", residuals, residuals), visible.sum(axis=0)
+    def add_up(part: slice) -> Array:
+        residuals = centred[part]
+        residuals -= (scores[part] @ modes).reshape(residuals.shape)
+        weights = ~hidden[part] / np.square(1 - leverage[part, None, None])
+        return summed_squares(residuals, weights, scene.plate, _tolerances(scene))
 
-    parts = in_batches(add_up, len(centred))
-    products, counts = (np.sum(x, axis=0) for x in zip(*parts, strict=True))
-    # The old estimate counts as one sample, so it lasts where nothing is visible.
-    return (blur(products, 1) + noise.covariance) / (blur(counts, 1) + 1)
+    squares = np.sum(in_batches(add_up, len(centred)), axis=0)
+    return updated(scene.variances, squares, len(hidden) - hidden.sum(axis=0, dtype=np.float32))
 
 
 def _with_mean(plate: Array, count: int, values: Array, modes: Array) -> Array:

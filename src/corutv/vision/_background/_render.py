@@ -8,7 +8,7 @@ from corutv._kernels import run_parallel
 from corutv._kernels.vision_filters import warp
 from corutv._typing import Array
 from corutv.vision._background._filters import dilate, shrink
-from corutv.vision._background._pixels import to_planes, write_planes
+from corutv.vision._background._pixels import Scale
 from corutv.vision._background._scene import Scene, Split
 from corutv.vision._background._view import Views
 
@@ -22,8 +22,8 @@ class Renderer:
     The fine detail that shrinking loses is kept as one picture at full size.
     """
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._shape = shape[:2]
+    def __init__(self, shape: tuple[int, ...], scale: Scale) -> None:
+        self._shape, self.scale = shape[:2], scale
         self._factor = factor = int(np.ceil((shape[0] * shape[1] / _WORKING_PIXELS) ** 0.5))
         offset = (1 / factor - 1) / 2
         self._to_small = np.array([[1 / factor, 0, offset], [0, 1 / factor, offset], [0, 0, 1]])
@@ -37,9 +37,9 @@ class Renderer:
 
         def convert(index: int) -> None:
             if self._factor == 1:
-                to_planes(frames[index], out=stack[index])
+                self.scale.to_planes(frames[index], out=stack[index])
             else:
-                stack[index] = shrink(to_planes(frames[index]), self._factor)
+                stack[index] = shrink(self.scale.to_planes(frames[index]), self._factor)
 
         run_parallel(convert, range(len(frames)))
         return stack
@@ -51,7 +51,7 @@ class Renderer:
         if afresh or self._detail is None:
             self._detail, self._counts = np.zeros((len(scene.plate), *self._shape), np.float32), 0
         for frame in frames:
-            planes = to_planes(frame)
+            planes = self.scale.to_planes(frame)
             small = shrink(planes, self._factor)
             planes -= warp(small, self._to_small, self._shape)[0]
             views = scene.view(small[None])
@@ -70,7 +70,7 @@ class Renderer:
         """Return the backgrounds and masks in the form of `frames`. Overwrites `split`."""
         backgrounds = np.empty_like(frames)
         if self._factor == 1 and not views.moved.any():
-            write_planes(split.backgrounds, backgrounds)
+            self.scale.write(split.backgrounds, backgrounds)
             return backgrounds, split.masks
         masks = np.empty(frames.shape[:3], bool)
         for index, moved in enumerate(views.moved):
@@ -81,7 +81,7 @@ class Renderer:
             if (detail := self._detail) is not None:
                 detail = warp(detail, self._enlarge(undo), self._shape)[0] if moved else detail
                 planes += split.gains[index] * detail
-            write_planes(planes[None], backgrounds[index, None])
+            self.scale.write(planes[None], backgrounds[index, None])
             if moved:  # Beyond the edge of the plate, the frame is all that is known of the scene.
                 beyond = np.nonzero(~(inside | masks[index]))
                 backgrounds[index][beyond] = frames[index][beyond]

@@ -44,6 +44,8 @@ class Window(BackgroundSubtraction):
         ‖frames − background‖ / ‖frames‖ outside the masks.
     converged : bool
         Whether the factorization behind the model reached its accuracy.
+    troubles : ndarray
+        For each frame, the `Trouble` that makes its mask unreliable, or zero.
     """
 
     frames: Array
@@ -51,3 +53,4 @@ class Window(BackgroundSubtraction):
     rank: int
     residual: float
     converged: bool
+    troubles: Array

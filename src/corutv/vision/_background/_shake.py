@@ -34,6 +34,14 @@ class Tracker:
         matrices[:, :2, 2] = motions[:, :2] - linear @ self._centre
         return matrices
 
+    def in_place(self, planes: Array) -> bool:
+        """Return whether the frames show most landmarks within about a pixel of their places."""
+        if not self._levels:
+            return True
+        finest = self._levels[0]
+        mismatch = finest.mismatch(_pyramid(planes)[0], np.zeros((len(planes), 4)))
+        return bool((np.mean(np.abs(mismatch) < np.abs(finest.values) / 2, axis=1) > 0.5).all())
+
     def _motions(self, images: list[Array]) -> Array:
         finest, motions = self._levels[0], np.zeros((len(images[0]), 4))
         at_rest = np.abs(finest.mismatch(images[0], motions))

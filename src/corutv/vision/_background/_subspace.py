@@ -33,6 +33,9 @@ class Subspace:
 
     def __init__(self, plate: Array, modes: Array, spreads: Array, noise: Array) -> None:
         channels, pixels = len(plate), plate[0].size
+        if channels > 1:  # A camera that switches to night mode drains the colour.
+            modes = np.vstack([modes, (plate.mean(axis=0) - plate).ravel()])
+            spreads = np.append(spreads, 1)
         self._plate, self._modes = plate, modes.astype(np.float32).reshape(-1, *plate.shape)
         # A dozen coefficients need only a sample of the pixels.
         self._probes = np.unique((np.arange(_PROBES) * GOLDEN % 1 * pixels).astype(int))

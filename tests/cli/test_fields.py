@@ -105,6 +105,7 @@ def test_scores_are_coloured(factor, save_table, out):
 def test_keys_to_colours():
     assert [text for _, text in report.Groups.of("", ["10", "9", "9"]).key] == ["9 (2)", "10 (1)"]
     assert report.Groups.of("", [f"g{k}" for k in range(25)]).key[-1][1] == "others (5)"
+    assert report.Groups.of("", [f"1_{k}" for k in range(15)]).key[0][1] == "1_0 (1)"
     assert report.Groups.of("", np.full(3, np.nan)).key[-1][1] == "none (3)"
 
 
@@ -211,3 +212,9 @@ def test_patterns_on_a_globe(factor, tmp_path, out, monkeypatch, order, southwar
     assert_allclose(mode, expected, atol=2e-3)
     assert np.argwhere(np.isnan(drawn[0])).tolist() == [[1, 0]]
     assert drawn[0].shape == (7, 9)
+
+
+@pytest.mark.parametrize("flags", ["", "--robust"])
+def test_binomial_scaling_is_refused_in_terms_of_flags(factor, save_table, flags):
+    refusal = factor(save_table(TABLE), f"--rank 2 --scale binomial {flags}").refusal
+    assert refusal.endswith("mark missing calls as NA, or use --scale std")

@@ -124,6 +124,17 @@ def test_every_output_of_every_command(cli, inputs, contents, monkeypatch, line)
         assert contents(Path()) == before
 
 
+@pytest.mark.parametrize("room", [3000, 200_000])
+def test_the_demo_without_room(cli, inputs, contents, room):
+    Path("out").mkdir()
+    Path("out/report.html").write_text("earlier")
+    before = contents(Path())
+    with files_limited_to(room):
+        done = cli("demo", "-o", "out", "--force", "--quiet")
+    assert "no room for the results" in done.refusal
+    assert contents(Path()) == before
+
+
 def test_a_lack_of_room_that_shows_only_in_flushing(cli, inputs, contents, monkeypatch):
     def over_quota(_):
         raise OSError(errno.EDQUOT, "Disk quota exceeded")

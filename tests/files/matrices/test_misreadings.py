@@ -130,6 +130,9 @@ DATA = [(f"s{i}", row) for i, row in enumerate(A)]
         [("band", NAMES), ("Wavelength", NANOMETRES)],
         [("band", NAMES), ("", NANOMETRES)],
         [("year", np.repeat([2020, 2021], 10)), ("month", [*range(1, 11)] * 2)],
+        [("year", np.repeat(range(2000, 2005), 4)), ("quarter", [1, 2, 3, 4] * 5)],
+        [("dose", np.repeat([0, 0.5, 10, 2], 5)), ("replicate", [*range(1, 6)] * 4)],
+        [("well", NAMES), ("day", np.repeat([1, 2], 10)), ("plate", [*range(10)] * 2)],
     ],
 )
 def test_several_header_rows_of_numbers(parse, header, count):
@@ -156,6 +159,11 @@ def test_scales_above_few_columns_or_no_labels(parse):
 )
 def test_a_sorted_first_row_of_data_is_kept(parse, header, first):
     assert_array_equal(parse(rows(("name", header), first, *DATA)).values, [first[1], *A])
+
+
+def test_the_first_rows_of_a_design_are_data(parse):
+    design = np.array([[1, 0], [0, 1], [1, 1], [2, 1]]) @ np.indices((3, 3)).reshape(2, 9) % 3
+    assert_array_equal(parse(rows(*zip("ABCD", design, strict=True))).values, design)
 
 
 def test_honey(read, data):

@@ -73,3 +73,10 @@ def test_files_that_do_not_fit(read, tmp_path, suffix, change, message):
     part.write_bytes(change(part.read_bytes())) if change else part.unlink()
     with pytest.raises(ValueError, match=message):
         read(path)
+
+
+def test_a_negative_position_excludes_a_variant(read, tmp_path):
+    bim = (path := save(tmp_path)).with_suffix(".bim")
+    bim.write_text(bim.read_text().replace("\t4\t", "\t-9\t"))
+    assert_array_equal(read(path).values[:], np.delete(CALLS, 4, axis=1))
+    assert_array_equal(read(path, matrix="all").values[:], CALLS)

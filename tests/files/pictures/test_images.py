@@ -3,6 +3,7 @@ import zlib
 
 import numpy as np
 import pytest
+import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageOps
 
@@ -139,3 +140,16 @@ def test_masks_are_0_and_255(tmp_path, picture):
         image.verify()
     with Image.open(tmp_path / "a.png") as image:
         assert_array_equal(np.asarray(image), np.where(mask, 255, 0).astype(np.uint8), strict=True)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "dtype"),
+    [(-1000, 3000, "i2"), (-0.02, 0.6, "f8"), (1, 4, "f4"), (2e5, 8e5, "u4")],
+)
+def test_values_beyond_the_usual_ranges_are_stretched(tmp_path, low, high, dtype):
+    ramp = np.tile(np.linspace(low, high, 50), (20, 1)).astype(dtype)
+    tifffile.imwrite(tmp_path / "a.tif", ramp)
+    pixels = read_image(tmp_path / "a.tif", (notes := []).append, infer_white=True)
+    assert np.ptp(pixels) > 50000
+    assert np.corrcoef(pixels.ravel(), ramp.ravel())[0, 1] > 1 - 1e-8
+    assert ["as black" in note for note in notes] == [True]

@@ -3,6 +3,7 @@ import wave
 from fractions import Fraction
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -177,3 +178,27 @@ def test_a_camcorder_stream_cut_within_a_packet(tmp_path, frames, save_video, re
     path.write_bytes(path.read_bytes()[:-lost])
     with pytest.warns(UserWarning, match="truncated within a packet"):
         assert len(read_clip(path)) > 10
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "layout"),
+    [
+        ("a.mpg", "mpeg1video", "yuv420p"),
+        ("a.vob", "mpeg2video", "yuv420p"),
+        ("a.mjpeg", "mjpeg", "yuvj420p"),
+    ],
+)
+def test_program_streams_and_mjpeg_cut_short(tmp_path, read_clip, name, codec, layout):
+    with av.open(path := tmp_path / name, "w") as container:
+        stream = container.add_stream(codec, 25, width=64, height=48, pix_fmt=layout)
+        for frame in np.random.default_rng(0).integers(0, 256, (30, 48, 64, 3), dtype=np.uint8):
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format="rgb24")))
+        container.mux(stream.encode())
+    whole = path.read_bytes()
+    path.write_bytes(whole + bytes(20))
+    assert len(read_clip(path)) == 30
+    for kept in (0.6, 0.75, 0.9):
+        path.write_bytes(whole[: int(kept * len(whole)) + 999])
+        with pytest.warns(UserWarning, match="truncated within a packet|patched") as caught:
+            assert 10 < len(read_clip(path)) < 30
+        assert "truncated" in str(caught[0].message)

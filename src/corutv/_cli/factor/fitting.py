@@ -69,9 +69,14 @@ def fit(matrix: Matrix, file: Path, recipe: Recipe, callback: Callback) -> Fit:
             callback=callback,
             rng=recipe.seed,
         )
-    except ValueError:
+    except ValueError as error:
         # Looking for a gap beforehand would cost every sound file one more pass.
         check_complete(matrix, file, filled=bool(recipe.missing))
+        if "allele counts" in str(error):
+            raise ValueError(
+                f"--scale binomial is for allele counts from 0 to 2, and {file} has other values: "
+                "mark missing calls as NA, or use --scale std"
+            ) from error
         raise
     if isinstance(factors, _lowrank.SVD):
         scores, loadings, values = factors.U * factors.s, factors.Vh.conj().T, factors.s
@@ -162,7 +167,7 @@ def _prepared(values: Array, fill_gaps: bool, scale: Any) -> tuple[Array, Array 
         scale = column_scales(values)
     elif isinstance(scale, str):
         if np.nanmin(values) < 0 or np.nanmax(values) > 2:
-            raise ValueError("--scale binomial is for allele counts from 0 to 2: use --scale std")
+            raise ValueError("binomial scaling needs allele counts")
         variances = means * (1 - means / 2)
         scale = np.sqrt(np.where(variances > 0, variances, 1))
     X = np.where(np.isnan(values), means, values) if fill_gaps else values

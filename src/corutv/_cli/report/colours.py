@@ -38,8 +38,8 @@ class Groups(NamedTuple):
         labels = np.array([str(value) if value == value else "" for value in values], object)
         counts = Counter(filter(None, labels))
         order = [label for label, _ in counts.most_common(len(_PALETTE))]
-        with suppress(ValueError):
-            numbers = np.array([float(label or "nan") for label in labels])
+        with suppress(ValueError):  # Python alone would read the name "1_3" as 13.
+            numbers = np.array([float(label.replace("_", "?") or "nan") for label in labels])
             if len(np.unique(numbers[np.isfinite(numbers)])) > _MOST_CODES:
                 return cls(name, labels, *_ramp(numbers))
             order.sort(key=float)

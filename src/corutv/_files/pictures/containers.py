@@ -13,26 +13,35 @@ _MATROSKA_ELEMENTS = {b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"}
 _ASF_OBJECTS = (b"\x30\x26\xb2\x75", b"\x36\x26\xb2\x75")
 # The size of an MPEG-TS packet and the place of its sync byte: plain, M2TS, and with parity bytes.
 _TS_PACKETS, _TS_SYNC = {188: 0, 192: 4, 204: 0}, b"\x47"
+_PS_PACK, _JPEG_START, _JPEG_END = b"\0\0\1\xba", b"\xff\xd8\xff", b"\xff\xd9"
+_TAIL_BYTES = 2**17  # Twice the longest packet of MPEG-PS.
 
 
 def check_whole(path: Path) -> bool:
     """Refuse an AVI, MP4, QuickTime, Matroska, WebM or MPEG-TS file that ends within a chunk.
 
-    Recorders leave M2TS, Ogg and ASF that way, so those get a warning. False means a cut M2TS,
-    whose last frames are forgiven.
+    Recorders leave M2TS, MPEG-PS, MJPEG, Ogg and ASF that way, so those get a warning. False means
+    a cut MPEG or MJPEG stream, whose last frames are forgiven.
     """
     size, end = path.stat().st_size, 0
     with path.open("rb") as file:
         head = file.read(5 * max(_TS_PACKETS))
+        last = file.seek(max(size - _TAIL_BYTES, 0))
+        tail = file.read()
+        if head.startswith(_PS_PACK):  # Its packs are small and many, so only the last is walked.
+            end = last + tail.rfind(_PS_PACK) if _PS_PACK in tail else size
         while end < size and (length := _chunk_length(file, end)):
             end += length
     packet = next((n for n, at in _TS_PACKETS.items() if head[at::n][:5] == 5 * _TS_SYNC), None)
     end = size + -size % packet if packet else end
-    if end > size and (packet in (192, 204) or head.startswith((b"OggS", _ASF_OBJECTS[0]))):
+    if head.startswith(_JPEG_START):
+        end = size + (not tail.rstrip(b"\0\xff\r\n").endswith(_JPEG_END))
+    forgiven = packet in (192, 204) or head.startswith((_PS_PACK, _JPEG_START))
+    if end > size and (forgiven or head.startswith((b"OggS", _ASF_OBJECTS[0]))):
         warnings.warn(f"{path} is truncated within a packet: its end is missing", stacklevel=2)
     elif end > size:
         raise ValueError(f"{path} is truncated: it has {size:,} of at least {end:,} bytes")
-    return end <= size or not packet
+    return end <= size or not forgiven
 
 
 def _chunk_length(file: BinaryIO, start: int) -> int:
@@ -41,6 +50,10 @@ def _chunk_length(file: BinaryIO, start: int) -> int:
     head = file.read(27).ljust(27, b"\0")
     if head[:4] == b"OggS":
         return 27 + head[26] + sum(file.read(head[26]))
+    if head[:4] == _PS_PACK:  # MPEG-2 marks its longer header with the bits 01.
+        return 14 + head[13] % 8 if head[4] >> 6 == 1 else 12
+    if head[:3] == _PS_PACK[:3] and head[:4] > _PS_PACK:
+        return 6 + int.from_bytes(head[4:6])
     if head[:4] in _ASF_OBJECTS:
         return int.from_bytes(head[16:24], "little")
     if head[:4] == b"RIFF":

@@ -107,8 +107,7 @@ def read_stack(paths: Sequence[Path], note: Note) -> Array:
     white = 1 if peak <= 1 else white_level(peak) if FEWEST_SHADES <= peak < 2**16 else None
     if white and white > 1:
         note(f"took {white} as the white of the floats: the results are scaled to 0–65535")
-    for index, path in enumerate(paths):
-        images[index] = as_shades(images[index], path, white)
+    images = as_shades(images, paths[0].parent, note, white)
     if 0 < len(deep := [image for image in images if image.itemsize > 1]) < len(images):
         note("widened the 8-bit pictures to the depth of the others")
         gain = np.float32(white_level(_peak(deep)) / 255)

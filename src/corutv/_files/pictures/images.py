@@ -62,7 +62,7 @@ def read_values(path: Path, note: Note) -> Array:
 def read_image(path: Path, note: Note, *, infer_white: bool = False) -> Array:
     """Return an image's pixels as uint8 or uint16, and if asked scaled to the white they imply."""
     values = read_values(path, note)
-    pixels = as_shades(values, path)
+    [pixels] = as_shades([values], path, note)
     # The white of fractions is 1, however dark they are.
     known = values.dtype.kind == "f" and values.max() <= 1
     return in_full_range(pixels, note) if infer_white and not known else pixels

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from corutv._files.pictures.checks import Note
-from corutv._levels import white_level
+from corutv._levels import Levels, white_level
 from corutv._typing import Array
 
 FEWEST_SHADES = 16
+_DEEP_WHITE = 2**16 - 1
 
 
 def turned(pixels: Array, transpose: bool, flip_rows: bool, flip_columns: bool) -> Array:
@@ -36,25 +37,41 @@ def in_colour(pixels: Array) -> Array:
     return np.repeat(pixels[..., None], 3, axis=2) if pixels.ndim == 2 else pixels
 
 
-def as_shades(values: Array, path: Path, white: int | None = None) -> Array:
-    """Return uint8 or uint16 pixels. In floats, `white` becomes 65535."""
-    if values.dtype in (np.uint8, np.uint16):
-        return values
+def as_shades(images: list[Array], path: Path, note: Note, white: int | None = None) -> list[Array]:
+    """Return uint8 or uint16 pixels. In floats, `white` becomes 65535.
+
+    If some values are no shades, such as signed ones, all get one black and white, as frames do.
+    """
+    if not all(_are_shades(image, white) for image in images):
+        low, high = np.min([x.min() for x in images]), np.max([x.max() for x in images])
+        if not -np.inf < low < high < np.inf:
+            raise ValueError(
+                f"{path} has values from {low:g} to {high:g}: rescale them to 0–1 or 0–65535 first"
+            )
+        black, top = Levels.of(images)
+        note(f"took {black:g} as black and {top:g} as white: the results are scaled to 0–65535")
+        return [_stretched(image, black, top) for image in images]
+    return [
+        _stretched(x, 0, white or (1 if x.max() <= 1 else _DEEP_WHITE))
+        if x.dtype.kind == "f"
+        else x.astype(np.uint8 if x.dtype == np.uint8 else np.uint16, copy=False)
+        for x in images
+    ]
+
+
+def _are_shades(values: Array, white: int | None) -> bool:
     low, high = float(values.min()), float(values.max())
-    if white and white < high < np.inf and values.dtype.kind == "f":
-        warnings.warn(f"stray values above {white} were clipped to white", stacklevel=2)
-        values, high = np.minimum(values, white), white
+    if white and values.dtype.kind == "f":
+        return 0 <= low <= high < np.inf
     # Fractions that overshoot 1 would be taken for 16-bit levels, and rounded to a few shades.
-    if not 0 <= low <= high < 2**16 or (
-        not white and 1 < high < FEWEST_SHADES and (values % 1).any()
-    ):
-        raise ValueError(
-            f"{path} has values from {low:g} to {high:g}: rescale them to 0–1 or 0–65535 first"
-        )
-    if values.dtype.kind == "f":
-        white = white or (1 if high <= 1 else 2**16 - 1)
-        values = np.rint(np.minimum(values, white, dtype=float) * ((2**16 - 1) / white))
-    return values.astype(np.uint16)
+    return 0 <= low <= high < 2**16 and not (1 < high < FEWEST_SHADES and (values % 1).any())
+
+
+def _stretched(values: Array, black: float, white: float) -> Array:
+    if float(values.min()) < black or float(values.max()) > white:
+        warnings.warn(f"stray values beyond {black:g} to {white:g} were clipped", stacklevel=2)
+    shades = values.astype(float).clip(black, white) - black
+    return np.rint(shades * (_DEEP_WHITE / (white - black))).astype(np.uint16)
 
 
 def in_full_range(pixels: Array, note: Note) -> Array:

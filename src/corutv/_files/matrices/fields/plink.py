@@ -68,7 +68,7 @@ class Genotypes:
 def read_bed(path: Path, request: Request) -> Matrix:
     """Read genotypes. They stay packed on disk, unless they are wanted dense."""
     family, individual, sex, phenotype = _read_columns(path, ".fam", (0, 1, 4, 5))
-    chromosomes, names = _read_columns(path, ".bim", (0, 1))
+    chromosomes, names, positions = _read_columns(path, ".bim", (0, 1, 3))
     samples = len(family)
     check_matrix((samples, len(names)))
     expected = _HEADER_BYTES + len(names) * -(-samples // 4)
@@ -78,7 +78,9 @@ def read_bed(path: Path, request: Request) -> Matrix:
             f"variants of its .bim take {expected:,}: one of the three is cut short or out of date"
         )
     sets = {"all": np.arange(len(names))}
-    if 0 < len(autosomal := _autosomal(chromosomes)) < len(names):
+    # A negative position tells PLINK to skip the variant.
+    autosomal = np.flatnonzero(_is_autosomal(chromosomes) & (positions.astype("U1") != "-"))
+    if 0 < len(autosomal) < len(names):
         sets["autosomes"] = autosomal
     shapes = {name: (samples, len(variants)) for name, variants in sets.items()}
     chosen, notes = choose_array(shapes, request, list(sets)[-1:])
@@ -106,11 +108,11 @@ def _read_columns(bed: Path, suffix: str, columns: tuple[int, ...]) -> Array:
             raise FileRefused(f"a line of {path.name} has too few columns ({error})") from None
 
 
-def _autosomal(chromosomes: Array) -> Array:
-    """Return the variants that PLINK's PCA uses. Counts on X, Y and MT are not binomial."""
+def _is_autosomal(chromosomes: Array) -> Array:
+    """Mark the variants that PLINK's PCA uses. Counts on X, Y and MT are not binomial."""
     codes = {code: code.upper().removeprefix("CHR") for code in set(chromosomes)}
     # A species with more than 26 chromosomes has autosomes where humans have 23, 24 and 26.
     human = all(int(code) <= 26 for code in codes.values() if code.isdecimal())
     others = {"X", "Y", "M", "MT", *(_HUMAN_NUMBERS if human else ())}
     kept = {code: plain not in others for code, plain in codes.items()}
-    return np.flatnonzero(np.fromiter(map(kept.get, chromosomes), bool, len(chromosomes)))
+    return np.fromiter(map(kept.get, chromosomes), bool, len(chromosomes))

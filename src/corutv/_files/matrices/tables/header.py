@@ -88,7 +88,7 @@ class _Top:
         if not named:
             end = self._end_of_header(start, start)
             if end > start + 1 or self._is_header_of_numbers(start):
-                end = self._end_of_header(start, start + 1)
+                end = self._end_of_header(start, max(end, start + 1))
                 return self.head[start:end], end
             start = self.after_titles(start)
             self._check_not_misfit(start)
@@ -156,6 +156,8 @@ class _Top:
         numbers = [indices.numbers_in([row[j] for j in columns if row]) for row in rows]
         for i in range(end - first, min(len(rows), _MOST_SCALES)):
             later = list(filter(len, numbers[i + 1 :]))
+            if indices.are_nested_levels(numbers[i : i + 2], later[1:]):
+                return end + 2
             below = list(dropwhile(indices.is_scale, later)) or later
             corner = text_of(rows[i][0]) if side and rows[i] else "0"
             whole = len(numbers[i]) == len(columns)

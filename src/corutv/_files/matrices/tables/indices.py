@@ -127,6 +127,20 @@ def joins_header(corner: str, row: Array, above: Array, below: Sequence[Array]) 
     return is_scale(row) and bool(_names_axis(corner) or (rare and (headed or apart)))
 
 
+def are_nested_levels(rows: Sequence[Array], below: Sequence[Array]) -> bool:
+    """Tell whether two rows name each column by a pair, such as a dose and a replicate.
+
+    The first comes in runs, within which the second counts. The data below are more varied.
+    """
+    if len(rows) < 2 or not below or not len(rows[0]) == len(rows[1]) >= _LONG_SCALE:
+        return False
+    outer, inner = rows
+    runs = np.split(inner, np.flatnonzero(outer[1:] != outer[:-1]) + 1)
+    levels = max(len(runs), len(set(inner)))
+    named = len(runs) == len(set(outer)) and all(map(is_ordered, runs))
+    return named and levels <= len(inner) / 2 and levels < min(len(set(row)) for row in below)
+
+
 def is_scale(values: Array) -> bool:
     """Tell whether the values rise or fall throughout, but for some ties made by rounding."""
     steps = values[1:][values[1:] != values[:-1]]

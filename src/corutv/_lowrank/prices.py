@@ -63,7 +63,7 @@ def orthogonalization(side: int, width: int, size: int, dtype: np.dtype) -> floa
 
 def check(size: int) -> float:
     """Finding and judging the Ritz pairs of a basis."""
-    return eigen(size, size) + 2 * INTERPRETER
+    return eigen(size, size) + 3 * INTERPRETER
 
 
 def capacity(rank: int, width: int) -> int:

@@ -61,7 +61,7 @@ CLUSTER_SPAN, REPEAT_SPAN = 0.3, 0.03
 WIDENING = 4
 # Sweeps may cost this many checks before one is made in any case. Otherwise, a long search grows
 # by this share between checks.
-SWEEPS_PER_CHECK, GROWTH_PER_CHECK = 20, 0.1
+SWEEPS_PER_CHECK, GROWTH_PER_CHECK = 8, 0.05
 # No spectrum that has a usable gap needs more.
 MOST_RESTARTS = 200
 # A block is orthonormal enough once a pass meets no larger condition number of its Gram matrix.

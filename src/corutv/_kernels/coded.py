@@ -133,7 +133,8 @@ class Codes:
 
     def _take_stock(self, energy: float) -> None:
         """Average the variance of the codes over the lines, by their share in the energy."""
-        squared_steps = self._facts[_STEP].astype(float) ** 2
-        energies = squared_steps * self._facts[_SPREAD]
-        self._encoded, self.energy, self._spread = True, energy, float(energies.sum()) or 1.0
-        self._variance = _NOISE * float(squared_steps @ energies) / self._spread
+        steps, spreads = self._facts[_STEP], self._facts[_SPREAD]
+        self._encoded, self.energy = True, energy
+        self._spread = float(np.einsum("i,i,i", steps, steps, spreads, dtype=float)) or 1.0
+        weighted = float(np.einsum("i,i,i,i,i", *[steps] * 4, spreads, dtype=float))
+        self._variance = _NOISE * weighted / self._spread

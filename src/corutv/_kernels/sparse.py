@@ -54,7 +54,9 @@ class Sparse(ctypes.Structure):
             raise ValueError("a kernel needs CSR, or CSC with sorted indices")
         self.shape, self.count = matrix.shape, int(matrix.indptr[-1])
         kind = np.result_type(matrix.indptr, matrix.indices, np.int32).newbyteorder("=")
-        self.arrays = [np.require(part, kind, ["C", "A"]) for part in (matrix.indptr, matrix.indices)]
+        self.arrays = [
+            np.require(part, kind, ["C", "A"]) for part in (matrix.indptr, matrix.indices)
+        ]
         self.arrays.append(np.require(matrix.data, requirements=["C", "A"]))
         self.starts, self.indices = (part.ctypes.data for part in self.arrays[:2])
         self.index_bytes, self.columns = kind.itemsize, matrix.shape[1]

@@ -41,7 +41,7 @@ def _phase(column: Array) -> complex:
     counted = top[1::2] >= limit.TIE_LEAST_ENTRY * top[-1] * (len(sizes) >= limit.BYTE_SIDE)
     symmetric = (top[1::2] - top[::2]) @ counted <= limit.TIE_SYMMETRIC * top[-1]
     rounding = max(limit.TIE_ROUNDINGS * float(np.finfo(sizes.dtype).eps), limit.TIE_IN_SINGLE)
-    band = limit.TIE_SYMMETRIC if symmetric else rounding
+    band = limit.TIE_BAND if symmetric else rounding
     pivot = column[np.argmax(sizes >= top[-1] * (1 - band))]
     return pivot.conjugate() / abs(pivot) if pivot else 1
 

@@ -5,7 +5,6 @@ import math
 from corutv._lowrank import thresholds as limit
 from corutv._lowrank.goal import Basis, Estimate, Goal, Verdict, least_error
 from corutv._lowrank.normal import Gram
-from corutv._operators.memory import MemoryOperator
 from corutv._operators.projection import CANCELLATION
 from corutv._operators.thin import leading_eigenpairs
 
@@ -13,8 +12,7 @@ from corutv._operators.thin import leading_eigenpairs
 def least_final_share(gram: Gram, goal: Goal) -> float:
     """The smallest σₖ²/σ₁² at which U = A·V/σ is as good as what the last pass would give."""
     operator = gram.operator
-    dense = isinstance(operator, MemoryOperator) and operator.is_dense
-    if not dense or gram.dtype.itemsize < operator.dtype.itemsize:
+    if not operator.dense_bytes or gram.dtype.itemsize < operator.dtype.itemsize:
         return math.inf
     if goal.needs_left or not goal.accuracy:
         growth = min(limit.QR_ROUNDINGS * math.sqrt(operator.shape[0]), goal.epsilon**-0.25)
@@ -38,11 +36,8 @@ def eigenvectors(gram: Gram, goal: Goal) -> Basis:
     goal.report(rank)
     exact = gram.dtype.itemsize >= gram.operator.dtype.itemsize
     cancels = rank < n and 1 - values[:rank].sum() < CANCELLATION * rank * goal.epsilon
-    if (
-        not cancels
-        and values[0] > 0
-        and least_final_share(gram, goal) <= values[rank - 1] / values[0]
-    ):
+    final = values[0] > 0 and least_final_share(gram, goal) <= values[rank - 1] / values[0]
+    if final and not cancels:
         return Basis(Verdict.MET, vectors[:, :rank], exact, values[:rank])
     count = min(n, goal.columns(rank, lanes))
     if count == n:  # With every column in the basis, the last pass is exact whatever the basis.

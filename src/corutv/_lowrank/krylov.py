@@ -21,7 +21,7 @@ def block_lanczos(
     while True:
         lanczos = (RoughLanczos if isinstance(normal, Coded) else Lanczos)(normal, width, rng)
         if goal.tol is None:
-            lanczos.reserve(min(prices.capacity(goal.rank, width) + width, normal.side))
+            lanczos.reserve(min(prices.capacity(goal.rank, width) // 2 + width, normal.side))
         monitor = _Monitor(lanczos, goal)
         verdict = _search(lanczos, monitor, budget)
         if verdict is Verdict.COSTLY:

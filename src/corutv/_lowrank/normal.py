@@ -72,26 +72,27 @@ class Coded(Normal):
         super().__init__(operator, single(operator.dtype))
         self.name, self.rounding = "sweeps of a copy in bytes", limit.BYTE_NOISE
         self._rng, self._block = rng, None
+        self._entries = math.prod(operator.shape)
+        self._budget = int(max(limit.BYTE_MEMORY_SHARE * operator.dense_bytes, limit.BYTE_MEMORY))
         self.variances = np.empty((3, 0))  # Of the noise in the last product.
 
     def apply(self, x: Array) -> Array:
         def visit(block: Any) -> tuple[Array, Array]:
             if block is not self._block:  # At first, and if A turns out to need scaling.
-                budget = max(limit.BYTE_MEMORY_SHARE * block.matrix.nbytes, limit.BYTE_MEMORY)
-                self._block, self._codes = block, block.coded(int(budget), self._rng)
+                self._block, self._codes = block, block.coded(self._budget, self._rng)
             return tuple(block.coded_normal(self._codes, x))
 
         product, self.variances = self.operator.sweep(visit, max, x.dtype)
         return product
 
     def setup_price(self) -> float:
-        entries = math.prod(self.operator.shape)
-        return prices.shared(self.operator.costs.read + prices.BYTE_ENCODING * entries)
+        return prices.shared(self.operator.costs.read + prices.BYTE_ENCODING * self._entries)
 
     def product_price(self, width: int) -> float:
-        arithmetic = self.operator.costs.column * width / (prices.BYTE_RATE * build().byte_gain)
-        read = prices.BYTE_READ * math.prod(self.operator.shape)
-        return prices.sweep(arithmetic, read) + 2 * prices.INTERPRETER  # To round thin factors.
+        arithmetic = 4 * self._entries * width / (prices.BYTE_RATE * build().byte_gain)
+        again = max(1 - self._budget / self._entries, 0) * self.setup_price()  # What is not kept.
+        rounding = prices.INTERPRETER  # Of the thin factors.
+        return prices.sweep(arithmetic, prices.BYTE_READ * self._entries) + again + rounding
 
 
 class Gram(Normal):
@@ -99,14 +100,10 @@ class Gram(Normal):
 
     def __init__(self, operator: Operator, dtype: np.dtype) -> None:
         super().__init__(operator, dtype)
-        self._in_pairs = operator.costs.compiled and dtype == np.float32
-        self.rounding += ROUNDING_SHARE * self._in_pairs
-        bits = (
-            "from 16-bit products"
-            if self._in_pairs and build().pair_gain
-            else f"in {dtype.type.__name__}"
-        )
-        self.name = f"the Gram matrix {bits}"
+        in_pairs = operator.costs.compiled and dtype == np.float32
+        self.rounding += ROUNDING_SHARE * in_pairs
+        self._gain = in_pairs * build().pair_gain
+        self.name = f"the Gram matrix in {'16 bits' if self._gain else dtype.type.__name__}"
         self._block: DenseBlock | None = None
 
     @property
@@ -133,13 +130,12 @@ class Gram(Normal):
     def setup_price(self) -> float:
         if self._block is not None:
             return 0.0
-        costs, gain = self.operator.costs, self._in_pairs * build().pair_gain
+        costs, gain = self.operator.costs, self._gain
         speed = prices.PAIR_RATE * gain or prices.rate(self.dtype)
-        packing = prices.PAIR_PACKING * math.prod(self.operator.shape) * bool(gain)
-        return (
-            prices.shared(costs.gram / speed + costs.read + packing)
-            + prices.GRAM_ENTRY * self.side**2
-        )
+        # Rounding reads each panel a second time, from the cache.
+        packing = prices.PAIR_PACKING * math.prod(self.operator.shape) + costs.read / 2
+        forming = prices.shared(costs.gram / speed + costs.read + packing * bool(gain))
+        return forming + prices.GRAM_ENTRY * self.side**2
 
     def product_price(self, width: int) -> float:
         entries = self.side**2 / prices.rate(self.dtype)

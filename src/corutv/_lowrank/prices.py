@@ -14,7 +14,7 @@ from corutv._lowrank import thresholds as limit
 INTERPRETER = 8e6  # The Python in one iteration.
 RISK = 1.2  # A stage in less than the factors' precision may prove too coarse, and be wasted.
 # Products of bytes and of 16 bits, for each multiple of float32's rate that the build claims.
-BYTE_RATE, PAIR_RATE = 1.6, 2.1
+BYTE_RATE, PAIR_RATE = 2.0, 2.1
 BYTE_READ = 6  # Fetching one code.
 BYTE_ENCODING = 12  # Making one, in fresh memory.
 PAIR_PACKING = 10  # Rounding an entry to 16 bits.
@@ -87,10 +87,11 @@ def lanczos(step: Callable[[int, int], float], rank: int, flatness: float) -> tu
     `step` is the price of one, from the width and the size of the basis.
     """
     # Steps grow as one over the root of the gap, which is about 1 − flatness.
-    hardness = math.sqrt((1 - limit.USUAL_FLATNESS) / min(max(1 - flatness, 0.01), 0.25))
+    gap = min(max(1 - flatness, limit.LEAST_GAP), limit.MOST_GAP)
+    hardness = math.sqrt((1 - limit.USUAL_FLATNESS) / gap)
 
     def price(width: int) -> float:
-        steps = 3 + hardness * (20 + 3 * rank) / width
+        steps = 3 + hardness * (14 + 3 * rank) / width
         size = min(int(steps * width), capacity(rank, width))
         return steps * step(width, size // 2) + 2 * check(size)
 

@@ -22,8 +22,9 @@ from corutv._lowrank.normal import Coded, Gram, Normal
 from corutv._lowrank.preview import Preview, look_ahead
 from corutv._lowrank.subspace import fixed_scheme, last_pass, stable_iteration
 from corutv._operators import Operator
-from corutv._operators.memory import MemoryOperator
 from corutv._operators.projection import CANCELLATION
+
+_FAILURES = {Verdict.IMPRECISE: "too coarse", Verdict.COSTLY: "too slow"}
 
 
 class Stage(NamedTuple):
@@ -46,7 +47,7 @@ class Stage(NamedTuple):
             return True
         if verdict is Verdict.COSTLY:
             return self.step < failed.step / 2
-        return self.normal.rounding * limit.NOISE_MARGIN < failed.normal.rounding
+        return self.normal.rounding < failed.normal.rounding / 2
 
 
 def solve(
@@ -69,9 +70,6 @@ def solve(
             return basis, ", then ".join(route)
         # Only `tol` can fail in the last pass, and then only stable projections are left.
         stages = [_last_pass(operator, goal), stages[-1]]
-
-
-_FAILURES = {Verdict.IMPRECISE: "too coarse", Verdict.COSTLY: "too slow"}
 
 
 def plan(
@@ -101,9 +99,8 @@ def _normals(operator: Operator, goal: Goal, rng: np.random.Generator) -> list[N
     normals = [Normal(operator, dtype) for dtype in precisions]
     if operator.shape[1] <= limit.LARGEST_GRAM and math.isfinite(operator.costs.gram):
         normals += [Gram(operator, dtype) for dtype in precisions]
-    in_memory = isinstance(operator, MemoryOperator) and operator.costs.compiled
-    long_enough = operator.shape[1] >= limit.BYTE_SIDE
-    if in_memory and long_enough and len(precisions) > 1 and build().byte_gain:
+    bytes_pay = operator.shape[1] >= limit.BYTE_SIDE and len(precisions) > 1 and build().byte_gain
+    if bytes_pay and operator.costs.compiled and operator.dense_bytes:
         normals.append(Coded(operator, rng))
     return normals
 
@@ -115,6 +112,7 @@ def _stages(
     operator, stages = normal.operator, []
     finish = prices.rayleigh_ritz(operator.shape[0], rank, operator.dtype)
     risk = prices.RISK if normal.rounding > goal.epsilon else 1
+    # On a short side, LAPACK takes less than the Python of the fewest steps.
     if prices.eigen(normal.side, rank) > prices.fewest_steps(rank, rank) * prices.INTERPRETER:
         work, width = prices.lanczos(normal.step_price, rank, preview.flatness)
         if rank + limit.WIDENING * width < normal.side:

@@ -24,8 +24,9 @@ PROBES, PROBES_FOR_TOL = 16, 128
 FINEST_IN_SINGLE = 1e-6
 # Rows in the preview beyond the rank, and the share of a usual search that it may cost.
 PREVIEW_ROWS, PREVIEW_SHARE = 16, 0.1
-# What the preview shows of a slow decay, which is assumed without one.
-USUAL_FLATNESS = 0.82
+# What the preview shows of a slow decay, which is assumed without one; and how much more or less
+# room below the rank it can tell of.
+USUAL_FLATNESS, LEAST_GAP, MOST_GAP = 0.9, 0.01, 0.14
 # The preview's pivots overstate the least wanted σ² by about this many times the rank.
 PREVIEW_OPTIMISM = 2
 # About the share of the energy that rounding to bytes adds, in all its steps.
@@ -38,7 +39,7 @@ BYTE_FLATNESS = 0.15
 # On a shorter side, rounding the thin factors costs more than bytes save.
 BYTE_SIDE = 256
 # The copy in bytes takes at most this share of A's memory, or else this many bytes.
-BYTE_MEMORY_SHARE, BYTE_MEMORY = 0.21, 1 << 22
+BYTE_MEMORY_SHARE, BYTE_MEMORY = 0.22, 1 << 22
 # Beyond this order, the memory of a Gram matrix matters more than its price.
 LARGEST_GRAM = 12_000
 # The rank to plan for, and the one to start from, when `tol` is to find it.
@@ -89,9 +90,11 @@ MOST_PROJECTIONS = 150
 # Entries tie with the largest within so many roundings of their own precision, or within 16 of
 # float32, in which any basis may have been sought.
 TIE_ROUNDINGS, TIE_IN_SINGLE = 64, 2.0**-19
-# So do those within the error of a vector at the default accuracy, if this many pairs of the
-# largest entries together differ by no more. That takes a symmetry; chance does not do it.
-TIE_SYMMETRIC, TIE_PAIRS = 1e-2, 8
+# If this many pairs of the largest entries together differ by no more than this, that takes a
+# symmetry; chance does not do it.
+TIE_PAIRS, TIE_SYMMETRIC = 8, 0.01
+# Entries then tie within this band, which is wide beside a vector's error at the default accuracy.
+TIE_BAND = 0.04
 # In a vector long enough for the noise of bytes, only entries above this share of the largest
 # count, so that two columns which mirror each other tie as well.
 TIE_LEAST_ENTRY = 0.5

@@ -42,15 +42,18 @@ class MemoryOperator(Operator):
     """One block, which lives on between passes with what it has measured."""
 
     def __init__(self, matrix: Any, transposed: bool | None = None) -> None:
+        by_columns = not is_sparse(matrix) and matrix.strides[0] < matrix.strides[1]
+        if transposed is None and by_columns and matrix.shape[0] == matrix.shape[1]:
+            transposed = True  # With no long side to put first, the storage order decides.
         super().__init__(matrix.shape, floating(matrix.dtype), transposed)
         matrix = compressed(matrix) if is_sparse(matrix) else matrix
         self._seen_through = self.transform
         self._block = memory_block(matrix.T if self.transposed else matrix, self.transform)
-        self.is_dense = not is_sparse(matrix)
+        self.dense_bytes = 0 if is_sparse(matrix) else int(matrix.nbytes)
         if isinstance(self._block, DenseBlock):
             read = _READ_PER_BYTE * matrix.itemsize
             self.costs = dense_costs(self.shape, read, self._block.compiled)
-            if (matrix.strides[0] < matrix.strides[1]) != self.transposed:
+            if by_columns != self.transposed:
                 self.costs = self.costs._replace(column=_ACROSS_STORAGE * self.costs.column)
         else:
             self.costs = sparse_costs(self.shape, matrix.nnz)
@@ -68,7 +71,7 @@ class MemoryOperator(Operator):
         return visit(self.block)
 
     def project(self, request: Request) -> Projection:
-        if request.two_sided and self.is_dense:
+        if request.two_sided and self.dense_bytes:
             in_slabs = partial(_project_slabs, request=request)
             return self.in_range(lambda: self.read(in_slabs, max), request.x.dtype)
         result = super().project(request)

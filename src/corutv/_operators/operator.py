@@ -76,6 +76,7 @@ class Operator(ABC):
 
     costs: Costs
     knows_energy = True
+    dense_bytes = 0  # The size of A, if it is a NumPy array in memory.
     template: Any = None  # An array of the caller's library, if that is not NumPy.
 
     def __init__(

@@ -18,7 +18,7 @@ from corutv._typing import Array
 _KERNEL_ENTRIES = 1 << 12  # Below this, SciPy is as fast.
 _CHUNK_ENTRIES = 1 << 18
 _EXPLICIT_RESIDUAL_ENTRIES = 1 << 26
-_FACTOR_RANGE = 1e12  # Factors within this of 1 keep thin matrices well within float32.
+_FACTOR_DIGITS = 12  # Factors this near 1 keep thin matrices well within float32.
 MOST_CANCELLED = 4  # Times the energy; beyond it, single precision would lose digits.
 _MOST_OFFSET = 16  # A mean of fewer standard deviations costs about a digit when it cancels.
 
@@ -66,9 +66,7 @@ class Stored:
     @functools.cached_property
     def compiled(self) -> Sparse | None:
         """The matrix as the kernels take it, if they can."""
-        readable = self.matrix.nnz and is_readable(
-            np.ascontiguousarray(self.matrix.data).reshape(1, -1)
-        )
+        readable = self.matrix.nnz and is_readable(np.empty((1, 1), self.matrix.dtype))
         return Sparse(self.matrix) if readable else None
 
     def lines(self, axis: int) -> Array:
@@ -111,9 +109,7 @@ class SparseBlock(Implicit):
         if shift is not None:
             spread = stored.moments(axis).squares / self.shape[1 - axis]
             full = (self._zeros() == 0) & ~(abs(shift) < _MOST_OFFSET * np.sqrt(spread))
-        extreme = factor is not None and abs(np.log10(factor[factor > 0])).max(
-            initial=0
-        ) > np.log10(_FACTOR_RANGE)
+        extreme = factor is not None and (abs(np.log10(factor[factor > 0])) > _FACTOR_DIGITS).any()
         if full.any() or extreme or fill is not None or scale != 1:
             early = transform._replace(shift=None if shift is None else shift * full)
             stored = stored.holding(self._values(early).astype(self.dtype, copy=False))

@@ -6,14 +6,22 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from corutv._kernels.threads import blas_threads
 
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.1  # On Windows, a wait without end is deaf.
+_LENGTHY_VOLUME = 700**3  # The m·n² of a factorization that takes a tenth of a second.
 _abandoned: list[threading.Thread] = []
+
+
+def factorize(function: Callable[..., Any], matrix: Any, *arguments: Any, **options: Any) -> Any:
+    """Call a factorization, as `lengthy` if the matrix is large."""
+    call = partial(function, matrix, *arguments, **options)
+    return lengthy(call) if matrix.size * min(matrix.shape) > _LENGTHY_VOLUME else call()
 
 
 def lengthy(function: Callable[[], Result]) -> Result:

@@ -16,6 +16,7 @@ from corutv._arguments import (
     check_scale,
 )
 from corutv._kernels import own_threads
+from corutv._linalg import adjoint, epsilon
 from corutv._lowrank.factors import Factors, finish, finish_one_pass
 from corutv._lowrank.goal import Goal, Verdict
 from corutv._lowrank.results import SVD, UTV
@@ -24,7 +25,6 @@ from corutv._lowrank.thresholds import FLOOR_ROUNDINGS
 from corutv._operators import Columns, as_operator, standardize
 from corutv._operators.block import Residual
 from corutv._operators.namespaces import is_foreign, to_numpy
-from corutv._operators.thin import adjoint, epsilon
 from corutv._reporting import Callback, warn_unconverged
 from corutv._typing import Seed
 from corutv._updating import factor_stream, is_stream

@@ -2,11 +2,11 @@
 
 import math
 
+from corutv._linalg import leading_eigenpairs
 from corutv._lowrank import thresholds as limit
 from corutv._lowrank.goal import Basis, Estimate, Goal, Verdict, least_error
 from corutv._lowrank.normal import Gram
 from corutv._operators.projection import CANCELLATION
-from corutv._operators.thin import leading_eigenpairs
 
 
 def least_final_share(gram: Gram, goal: Goal) -> float:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from corutv._linalg import adjoint, small_svd, thin_qr, times
 from corutv._lowrank.core import column_phases, rephase, triangularize
 from corutv._lowrank.goal import Basis, Goal
 from corutv._operators import Operator
-from corutv._operators.thin import adjoint, small_svd, thin_qr, times
 from corutv._typing import Array
 from corutv._updating import OnePass
 

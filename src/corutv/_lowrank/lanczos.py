@@ -4,10 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corutv._lowrank import thresholds as limit
-from corutv._lowrank.normal import Normal
-from corutv._operators.block import Residual
-from corutv._operators.thin import (
+from corutv._linalg import (
     adjoint,
     double,
     epsilon,
@@ -16,6 +13,9 @@ from corutv._operators.thin import (
     small_eigh,
     times,
 )
+from corutv._lowrank import thresholds as limit
+from corutv._lowrank.normal import Normal
+from corutv._operators.block import Residual
 from corutv._typing import Array
 
 _LEAST_NORM = {"f": 1e-15, "d": 1e-140}  # Whose square, even times eps, does not underflow.

@@ -12,12 +12,12 @@ import numpy as np
 from corutv._kernels.gram import ROUNDING_SHARE
 from corutv._kernels.library import build
 from corutv._kernels.transform import Transform
+from corutv._linalg import epsilon, single
 from corutv._lowrank import prices
 from corutv._lowrank import thresholds as limit
 from corutv._operators import Operator
 from corutv._operators.block import Residual
 from corutv._operators.dense import DenseBlock
-from corutv._operators.thin import epsilon, single
 from corutv._typing import Array
 
 

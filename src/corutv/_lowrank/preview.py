@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from corutv._linalg import adjoint
 from corutv._lowrank import thresholds as limit
 from corutv._lowrank.goal import Goal
 from corutv._operators import Operator
-from corutv._operators.thin import adjoint
 
 
 class Preview(NamedTuple):

@@ -4,11 +4,7 @@ import math
 
 import numpy as np
 
-from corutv._lowrank import thresholds as limit
-from corutv._lowrank.goal import Basis, Estimate, Goal, Verdict, error_bounds
-from corutv._operators import Operator
-from corutv._operators.projection import Projection, Request
-from corutv._operators.thin import (
+from corutv._linalg import (
     double,
     gaussian,
     orthonormalize,
@@ -16,6 +12,10 @@ from corutv._operators.thin import (
     small_svd,
     times,
 )
+from corutv._lowrank import thresholds as limit
+from corutv._lowrank.goal import Basis, Estimate, Goal, Verdict, error_bounds
+from corutv._operators import Operator
+from corutv._operators.projection import Projection, Request
 from corutv._typing import Array
 
 

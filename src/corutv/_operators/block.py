@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from corutv._kernels.transform import Transform
+from corutv._linalg import adjoint, double, gaussian, times
 from corutv._operators.moments import Moments
-from corutv._operators.thin import adjoint, double, gaussian, times
 from corutv._typing import Array
 
 _IDENTITY_COLUMNS = 128

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from corutv._linalg import adjoint, squared_norm, thin_qr, times
 from corutv._operators import projection
 from corutv._operators.block import Block, Residual
 from corutv._operators.dense import DenseBlock
 from corutv._operators.operator import Measured
 from corutv._operators.projection import Left, Projection, Request
-from corutv._operators.thin import adjoint, squared_norm, thin_qr, times
 from corutv._operators.tiles import Tile
 from corutv._typing import Array
 

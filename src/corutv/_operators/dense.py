@@ -13,9 +13,9 @@ from corutv._kernels.gram import gram
 from corutv._kernels.library import build
 from corutv._kernels.matrix import Matrix, is_readable
 from corutv._kernels.transform import Transform
+from corutv._linalg import adjoint, double, inner, row_shares, times
 from corutv._operators.block import Block, NonFiniteEntry, Residual, floating
 from corutv._operators.moments import Moments, combiners
-from corutv._operators.thin import adjoint, double, inner, row_shares, times
 from corutv._typing import Array
 
 Term = TypeVar("Term", float, Array)

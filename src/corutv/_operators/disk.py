@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from corutv._linalg import double, squared_norm
 from corutv._operators.arrays import is_sparse
 from corutv._operators.block import Block, Residual, floating
 from corutv._operators.layout import Layout, cut, grain, plan_reads, plan_runs
@@ -16,7 +17,6 @@ from corutv._operators.memory import sparse_costs
 from corutv._operators.moments import Moments, combiners
 from corutv._operators.operator import Operator, Value, dense_costs
 from corutv._operators.sparse import MOST_CANCELLED
-from corutv._operators.thin import double, squared_norm
 from corutv._operators.tiles import Tile
 from corutv._typing import Array
 

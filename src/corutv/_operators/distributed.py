@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from corutv._arguments import check_shape
+from corutv._linalg import add
 from corutv._operators import chunk_tasks as tasks
 from corutv._operators import projection
 from corutv._operators.arrays import is_sparse
@@ -21,7 +22,6 @@ from corutv._operators.graphs import Graph, Key, holders, is_held
 from corutv._operators.moments import Moments, combiners
 from corutv._operators.operator import Costs, Measured, Operator, Value, dense_costs, join
 from corutv._operators.projection import Left, Projection, Request
-from corutv._operators.thin import add
 from corutv._operators.tiles import Tile
 from corutv._typing import Array
 

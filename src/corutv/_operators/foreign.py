@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from corutv._kernels.transform import Transform
+from corutv._linalg import adjoint, double
 from corutv._operators.block import Block, Residual
 from corutv._operators.dense import largest_entry
 from corutv._operators.layout import cut
@@ -21,7 +22,6 @@ from corutv._operators.namespaces import (
     to_numpy,
 )
 from corutv._operators.operator import Operator, Value, dense_costs
-from corutv._operators.thin import adjoint, double
 from corutv._typing import Array
 
 _CHUNK_ENTRIES = 1 << 22

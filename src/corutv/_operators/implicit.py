@@ -6,8 +6,8 @@ from abc import abstractmethod
 import numpy as np
 
 from corutv._kernels.transform import Transform
+from corutv._linalg import double, squared_norm
 from corutv._operators.block import Block
-from corutv._operators.thin import double, squared_norm
 from corutv._typing import Array
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from corutv._kernels.transform import Transform
+from corutv._linalg import double, epsilon, inner, squared_norm
 from corutv._operators.block import Block, floating
 from corutv._operators.implicit import Implicit
 from corutv._operators.moments import Moments, combiners
 from corutv._operators.operator import Costs, Operator, Value, power_of_two_scale
-from corutv._operators.thin import double, epsilon, inner, squared_norm
 from corutv._typing import Array
 
 _INPUT_RANGE = 1e6

@@ -8,6 +8,7 @@ from typing import Any
 
 from corutv._kernels import run_parallel, split_range
 from corutv._kernels.transform import Transform
+from corutv._linalg import scattered
 from corutv._operators import projection
 from corutv._operators.arrays import is_sparse
 from corutv._operators.block import Block, floating
@@ -15,7 +16,6 @@ from corutv._operators.dense import DenseBlock
 from corutv._operators.operator import Costs, Measured, Operator, Value, dense_costs, join
 from corutv._operators.projection import Projection, Request
 from corutv._operators.sparse import SparseBlock, Stored, compressed
-from corutv._operators.thin import scattered
 from corutv._typing import Array
 
 _SLAB_ENTRIES = 1 << 21  # About what the last-level cache keeps between two products.

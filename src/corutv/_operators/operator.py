@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from corutv._kernels.transform import Transform
+from corutv._linalg import add, double, single
 from corutv._operators import projection
 from corutv._operators.block import Block, NonFiniteEntry, OutOfRange
 from corutv._operators.moments import Moments, combiners
 from corutv._operators.namespaces import like
 from corutv._operators.projection import Left, Projection, Request
-from corutv._operators.thin import add, double, single
 from corutv._typing import Array
 
 Value = TypeVar("Value")

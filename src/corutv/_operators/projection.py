@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from corutv._linalg import epsilon, squared_norm, thin_qr, times
 from corutv._operators.block import Block, Residual
-from corutv._operators.thin import epsilon, squared_norm, thin_qr, times
 from corutv._typing import Array
 
 # A difference of squared norms keeps three digits down to this many rounding errors.

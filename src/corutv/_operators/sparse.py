@@ -8,11 +8,11 @@ import numpy as np
 from corutv._kernels.matrix import is_readable
 from corutv._kernels.sparse import Sparse, check_indices, sweep
 from corutv._kernels.transform import Transform
+from corutv._linalg import adjoint, double, squared_norm
 from corutv._operators.block import NonFiniteEntry, Residual, floating
 from corutv._operators.implicit import Implicit
 from corutv._operators.layout import cut
 from corutv._operators.moments import Moments
-from corutv._operators.thin import adjoint, double, squared_norm
 from corutv._typing import Array
 
 _KERNEL_ENTRIES = 1 << 12  # Below this, SciPy is as fast.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from corutv._operators.thin import epsilon
+from corutv._linalg import epsilon
 from corutv._robust.penalty import Penalty
 from corutv._robust.solver import CLEAR, Solver
 from corutv._robust.state import Update

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import chdtr, chdtri, fdtri
 
-from corutv._operators.thin import small_svd
+from corutv._linalg import small_svd
 from corutv._typing import Array
 
 TAIL = 0.025  # The share of normal rows beyond a cutoff, as in ROBPCA.

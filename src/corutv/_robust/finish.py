@@ -6,9 +6,9 @@ import numpy as np
 
 from corutv._kernels import run_parallel
 from corutv._kernels.split_sweep import keep_outliers
+from corutv._linalg import small_svd, thin_qr, times
 from corutv._lowrank import SVD
 from corutv._lowrank.core import column_phases
-from corutv._operators.thin import small_svd, thin_qr, times
 from corutv._robust.problem import Problem, row_blocks, thread_shares
 from corutv._robust.solver import CLEAR, Solver
 from corutv._robust.threshold import LowRank

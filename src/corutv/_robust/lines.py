@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corutv._kernels import run_parallel
-from corutv._operators.thin import scattered
+from corutv._linalg import scattered
 from corutv._robust.medians import LEAST_OUTLYING, MEDIAN_OF_NORMAL, outlying, row_medians
 from corutv._robust.problem import row_blocks, thread_shares
 from corutv._typing import Array

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from corutv._kernels import run_parallel, split_range
+from corutv._linalg import scattered, squared_norm
 from corutv._operators.arrays import as_matrix, is_sparse
 from corutv._operators.block import floating
 from corutv._operators.operator import power_of_two_scale
-from corutv._operators.thin import scattered, squared_norm
 from corutv._robust.gaps import count_observed, unlinked_rows
 from corutv._typing import Array
 

@@ -8,7 +8,7 @@ together, such as an object that moves through frames, never do.
 import math
 from collections import Counter
 
-from corutv._operators.thin import squared_norm
+from corutv._linalg import squared_norm
 from corutv._robust.medians import LEAST_OUTLYING
 from corutv._robust.noise import Noise
 from corutv._robust.sketch import Compressed

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from corutv._kernels import own_threads, run_parallel
-from corutv._operators.thin import small_svd
+from corutv._linalg import small_svd
 from corutv._reporting import warn_caller, warn_unconverged
 from corutv._robust.driver import Options, Split
 from corutv._robust.ellipsoid import lengths

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from corutv._operators.thin import epsilon, inner, leading_eigenpairs, small_svd, thin_qr, times
+from corutv._linalg import epsilon, inner, leading_eigenpairs, small_svd, thin_qr, times
 from corutv._typing import Array
 
 _DEPENDENT = 1e3  # Times eps. A squared pivot below it has under three digits left.

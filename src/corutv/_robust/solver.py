@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from corutv._operators.thin import epsilon, small_svd, thin_qr, times
+from corutv._linalg import epsilon, small_svd, thin_qr, times
 from corutv._reporting import Callback, Progress
 from corutv._robust.problem import Problem, without_gaps
 from corutv._robust.sketch import Compressed, Sketch, Sums

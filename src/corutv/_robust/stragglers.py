@@ -7,7 +7,7 @@ its place would take hundreds of steps, so it is solved for directly.
 import numpy as np
 
 from corutv._kernels import run_parallel
-from corutv._operators.thin import inner, times
+from corutv._linalg import inner, times
 from corutv._robust.medians import row_medians
 from corutv._robust.regression import BATCH_ENTRIES, WIDEST_RANGE, determined, least_deviations
 from corutv._robust.solver import Solver

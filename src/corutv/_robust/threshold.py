@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from corutv._operators.thin import inner, times
+from corutv._linalg import inner, times
 from corutv._robust.sketch import Compressed
 from corutv._typing import Array
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from corutv._kernels import round_up
+from corutv._linalg import epsilon, gaussian, inner, squared_norm, times
 from corutv._lowrank import prices
-from corutv._operators.thin import epsilon, gaussian, inner, squared_norm, times
 from corutv._robust.sketch import Compressed, GramSketch, Sketch, SubspaceSketch, Sums
 from corutv._robust.state import State
 from corutv._robust.threshold import LowRank

@@ -17,11 +17,11 @@ from scipy.special import ndtri
 
 from corutv._arguments import check_rank, check_rng
 from corutv._kernels import own_threads, run_parallel
+from corutv._linalg import epsilon, orthonormalize, small_svd
 from corutv._lowrank import svd
 from corutv._lowrank.core import column_phases
 from corutv._operators.block import floating
 from corutv._operators.operator import power_of_two_scale
-from corutv._operators.thin import epsilon, orthonormalize, small_svd
 from corutv._robust.ellipsoid import (
     MOST_STEPS,
     TAIL,

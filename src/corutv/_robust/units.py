@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from corutv._kernels import run_parallel
+from corutv._linalg import small_svd, thin_qr, times
 from corutv._lowrank import SVD
 from corutv._lowrank.core import column_phases
 from corutv._operators.block import floating
-from corutv._operators.thin import small_svd, thin_qr, times
 from corutv._robust.driver import Options, Split, split
 from corutv._robust.ellipsoid import lengths
 from corutv._robust.medians import medians_and_deviations, row_medians

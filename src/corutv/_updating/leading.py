@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from corutv._operators.thin import (
+from corutv._linalg import (
     adjoint,
     epsilon,
     gaussian,

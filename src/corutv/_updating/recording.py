@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from corutv._operators.thin import (
+from corutv._linalg import (
     adjoint,
     double,
     gaussian,

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from corutv._linalg import double
 from corutv._operators.arrays import is_sparse
 from corutv._operators.columns import measured_divisors
 from corutv._operators.moments import Moments
-from corutv._operators.thin import double
 from corutv._typing import Array
 from corutv._updating.stack import Stack
 from corutv._updating.summaries import Gram, Sketch, Summary, are_short

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from corutv._kernels.sparse import Sparse, sweep
+from corutv._linalg import adjoint, inner, squared_norm, times
 from corutv._operators.arrays import is_sparse
-from corutv._operators.thin import adjoint, inner, squared_norm, times
 from corutv._typing import Array
 
 _SLAB_ENTRIES = 1 << 20  # The most of a sparse batch that is dense at one time.

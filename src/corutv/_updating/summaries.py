@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.linalg
 
-from corutv._operators.thin import (
+from corutv._linalg import (
     adjoint,
     epsilon,
     inner,

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from corutv._linalg import adjoint, double, epsilon
 from corutv._operators.arrays import is_sparse
 from corutv._operators.moments import Moments
-from corutv._operators.thin import adjoint, double, epsilon
 from corutv._typing import Array
 from corutv._updating.tally import Tally
 

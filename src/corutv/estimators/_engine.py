@@ -8,6 +8,7 @@ import numpy as np
 
 from corutv._kernels import own_threads
 from corutv._kernels.transform import Transform
+from corutv._linalg import epsilon, small_svd, thin_qr, times
 from corutv._lowrank.api import converged
 from corutv._lowrank.core import column_phases
 from corutv._lowrank.eigen import eigenvectors
@@ -19,7 +20,6 @@ from corutv._lowrank.thresholds import FLOOR_ROUNDINGS
 from corutv._operators import Columns, standardize
 from corutv._operators.block import NonFiniteEntry, OutOfRange
 from corutv._operators.memory import MemoryOperator
-from corutv._operators.thin import epsilon, small_svd, thin_qr, times
 from corutv._typing import Array, Seed
 
 # The m·n² up to which the Gram matrix takes about a millisecond; energies that float32 can hold;

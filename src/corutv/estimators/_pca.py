@@ -11,11 +11,11 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from corutv._arguments import check_flag
 from corutv._kernels.transform import Transform
+from corutv._linalg import epsilon
 from corutv._lowrank.api import check_columns
 from corutv._lowrank.goal import Goal
 from corutv._operators.block import floating
 from corutv._operators.namespaces import is_foreign, like, to_numpy
-from corutv._operators.thin import epsilon
 from corutv._typing import Array
 from corutv.estimators._dimension import most_likely_dimension
 from corutv.estimators._engine import Fit, fit_components, project

@@ -7,11 +7,11 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from corutv._arguments import check_integer
 from corutv._kernels.transform import Transform
+from corutv._linalg import epsilon
 from corutv._lowrank.goal import Goal
 from corutv._operators import Columns
 from corutv._operators.block import floating
 from corutv._operators.namespaces import is_foreign, like, to_numpy
-from corutv._operators.thin import epsilon
 from corutv.estimators._engine import fit_components, project, variances
 from corutv.estimators._fitting import accuracy_for, checked_matrix, seed_from, shares, template_of
 

@@ -7,13 +7,14 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import typer
 
 import corutv
-from corutv._cli import report
+from corutv._cli import console, report
 from corutv._cli.failures import guarded
 from corutv._cli.run import Run
 
@@ -250,6 +251,12 @@ def test_messages(tmp_path, capsys, quiet):
     assert all(
         word in (tmp_path / "report.html").read_text("utf-8") for word in ["guessed", "doubtful"]
     )
+
+
+def test_a_line_is_written_at_once():
+    writes = []
+    console.say("one\ntwo", SimpleNamespace(encoding="ascii", write=writes.append))
+    assert writes == ["one two\n"]
 
 
 def test_a_terminal_gets_a_bar(tmp_path, capsys, monkeypatch):

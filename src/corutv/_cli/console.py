@@ -24,7 +24,8 @@ def say(message: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stderr
     line = re.sub(r"\s*[\x00-\x1f\x7f-\x9f]+\s*", " ", message).strip()
     encoding = stream.encoding or "utf-8"
-    print(line.encode(encoding, "replace").decode(encoding), file=stream)
+    # In one write, or a warning from a decoder's thread could land within the line.
+    stream.write(line.encode(encoding, "replace").decode(encoding) + "\n")
 
 
 class Step:

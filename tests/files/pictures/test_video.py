@@ -186,9 +186,10 @@ def test_a_camcorder_stream_cut_within_a_packet(tmp_path, frames, save_video, re
         ("a.mpg", "mpeg1video", "yuv420p"),
         ("a.vob", "mpeg2video", "yuv420p"),
         ("a.mjpeg", "mjpeg", "yuvj420p"),
+        ("a.mxf", "mpeg2video", "yuv420p"),
     ],
 )
-def test_program_streams_and_mjpeg_cut_short(tmp_path, read_clip, name, codec, layout):
+def test_recordings_cut_short(tmp_path, read_clip, name, codec, layout):
     with av.open(path := tmp_path / name, "w") as container:
         stream = container.add_stream(codec, 25, width=64, height=48, pix_fmt=layout)
         for frame in np.random.default_rng(0).integers(0, 256, (30, 48, 64, 3), dtype=np.uint8):
@@ -197,8 +198,8 @@ def test_program_streams_and_mjpeg_cut_short(tmp_path, read_clip, name, codec, l
     whole = path.read_bytes()
     path.write_bytes(whole + bytes(20))
     assert len(read_clip(path)) == 30
-    for kept in (0.6, 0.75, 0.9):
+    for kept in (0.5, 0.6, 0.7):
         path.write_bytes(whole[: int(kept * len(whole)) + 999])
         with pytest.warns(UserWarning, match="truncated within a packet|patched") as caught:
-            assert 10 < len(read_clip(path)) < 30
+            assert 5 < len(read_clip(path)) < 30
         assert "truncated" in str(caught[0].message)

@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 _MP4_BOXES = {b"ftyp", b"moov", b"mdat", b"moof", b"free", b"wide", b"skip", b"styp", b"sidx"}
 _MATROSKA_ELEMENTS = {b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"}
+_MXF_KEY = b"\x06\x0e\x2b\x34"
 _ASF_OBJECTS = (b"\x30\x26\xb2\x75", b"\x36\x26\xb2\x75")
 # The size of an MPEG-TS packet and the place of its sync byte: plain, M2TS, and with parity bytes.
 _TS_PACKETS, _TS_SYNC = {188: 0, 192: 4, 204: 0}, b"\x47"
@@ -20,8 +21,8 @@ _TAIL_BYTES = 2**17  # Twice the longest packet of MPEG-PS.
 def check_whole(path: Path) -> bool:
     """Refuse an AVI, MP4, QuickTime, Matroska, WebM or MPEG-TS file that ends within a chunk.
 
-    Recorders leave M2TS, MPEG-PS, MJPEG, Ogg and ASF that way, so those get a warning. False means
-    a cut MPEG or MJPEG stream, whose last frames are forgiven.
+    Recorders leave M2TS, MPEG-PS, MJPEG, MXF, Ogg and ASF that way, so those get a warning. False
+    means one of the first four, whose last frames are forgiven.
     """
     size, end = path.stat().st_size, 0
     with path.open("rb") as file:
@@ -36,7 +37,7 @@ def check_whole(path: Path) -> bool:
     end = size + -size % packet if packet else end
     if head.startswith(_JPEG_START):
         end = size + (not tail.rstrip(b"\0\xff\r\n").endswith(_JPEG_END))
-    forgiven = packet in (192, 204) or head.startswith((_PS_PACK, _JPEG_START))
+    forgiven = packet in (192, 204) or head.startswith((_PS_PACK, _JPEG_START, _MXF_KEY))
     if end > size and (forgiven or head.startswith((b"OggS", _ASF_OBJECTS[0]))):
         warnings.warn(f"{path} is truncated within a packet: its end is missing", stacklevel=2)
     elif end > size:
@@ -54,6 +55,9 @@ def _chunk_length(file: BinaryIO, start: int) -> int:
         return 14 + head[13] % 8 if head[4] >> 6 == 1 else 12
     if head[:3] == _PS_PACK[:3] and head[:4] > _PS_PACK:
         return 6 + int.from_bytes(head[4:6])
+    if head[:4] == _MXF_KEY:  # A key of 16 bytes, then a length, or the count of its bytes.
+        width = max(head[16] - 128, 0)
+        return 17 + width + (int.from_bytes(head[17 : 17 + width]) if width else head[16])
     if head[:4] in _ASF_OBJECTS:
         return int.from_bytes(head[16:24], "little")
     if head[:4] == b"RIFF":

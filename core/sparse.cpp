@@ -1,17 +1,16 @@
 // A·X, Aᵀ·Y and the fused Aᵀ(A·X) for a CSR or CSC matrix with sorted indices.
 //
-// Thin factors are handled 16 columns at a time, so each stored entry costs one multiply-add of
-// vectors on one or two cache lines.
+// Thin factors are handled 8 or 16 columns at a time, so each stored entry costs one multiply-add
+// of vectors on one or two cache lines.
 #include "matrix.hpp"
 
 namespace CORUTV_BUILD {
 namespace {
 
-constexpr Index kPanel = 16;
 constexpr Index kColumnsAhead = 8, kEntriesAhead = 32;
 
 // Neighbouring entries of one line.
-template <class T, class I, class V>
+template <class T, class I, class V, Index kPanel>
 struct Run {
   const I* indices;
   const V* values;
@@ -42,7 +41,7 @@ struct Run {
   }
 };
 
-template <class T, class I, class V>
+template <class T, class I, class V, Index kPanel>
 struct Sweep {
   const Sparse& matrix;
   Index width;
@@ -53,7 +52,7 @@ struct Sweep {
   const I* indices = static_cast<const I*>(matrix.indices);
   bool fused = x != nullptr && z != nullptr;
 
-  CORUTV_INLINE Run<T, I, V> run(Index start, Index stop) const {
+  CORUTV_INLINE Run<T, I, V, kPanel> run(Index start, Index stop) const {
     if (scratch == nullptr) {
       return {indices + start, static_cast<const V*>(matrix.values.data) + start, stop - start};
     }
@@ -146,17 +145,20 @@ CORUTV_KERNEL(sweep_sparse)(const Sparse* sparse, Index top, Index bottom, Index
     using T = decltype(zero);
     in_precision(scratch == nullptr ? matrix.values.itemsize : precision, [&](auto value) {
       using V = decltype(value);
-      const auto sweep_with = [&](auto index) {
-        const Sweep<T, decltype(index), V> sweep{matrix,
-                                                 width,
-                                                 static_cast<const T*>(x),
-                                                 static_cast<T*>(y),
-                                                 static_cast<T*>(z),
-                                                 static_cast<V*>(scratch)};
+      const auto sweep_with = [&](auto index, auto panel) {
+        const Sweep<T, decltype(index), V, panel.value> sweep{matrix,
+                                                              width,
+                                                              static_cast<const T*>(x),
+                                                              static_cast<T*>(y),
+                                                              static_cast<T*>(z),
+                                                              static_cast<V*>(scratch)};
         if (matrix.by_columns != 0) return sweep.by_columns(top, bottom, height, cursors);
         sweep.by_rows(top, bottom);
       };
-      matrix.index_bytes == sizeof(int32_t) ? sweep_with(int32_t{}) : sweep_with(int64_t{});
+      const auto in_panels = [&](auto index) {
+        width == 8 ? sweep_with(index, Constant<8>{}) : sweep_with(index, Constant<16>{});
+      };
+      matrix.index_bytes == sizeof(int32_t) ? in_panels(int32_t{}) : in_panels(int64_t{});
     });
   });
   return 0;

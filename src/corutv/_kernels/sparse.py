@@ -16,7 +16,7 @@ from corutv._kernels.threads import run_parallel, split_range
 from corutv._kernels.transform import Transform
 from corutv._typing import Array
 
-_PANEL = 16  # As in `core/sparse.cpp`.
+_NARROW, _PANEL = 8, 16  # As in `core/sparse.cpp`.
 _ENTRIES_PER_THREAD = 1 << 14
 _LEAST_BAND = 8192  # Rows of Y that stay in the second-level cache.
 _ENTRIES_PER_RUN = 32  # Shorter runs down a column cost more to find than to multiply.
@@ -97,7 +97,7 @@ def sweep(matrix: Sparse, thin: Array, *, forward: bool, backward: bool) -> Arra
     """A·thin if `forward`, Aᵀ·thin if `backward`, or Aᵀ(A·thin), in the precision of `thin`."""
     (rows, columns), dtype, fused = matrix.shape, thin.dtype, forward and backward
     side = columns if forward else rows
-    given = padded_factor(thin, side, side, _PANEL)
+    given = padded_factor(thin, side, side, _PANEL if thin.shape[-1] > _NARROW else _NARROW)
     width, x = given.shape[1], given if forward else None
     y = given if backward else aligned_zeros((rows, width), dtype)
     height = min(rows, max(_LEAST_BAND, _ENTRIES_PER_RUN * rows * columns // max(matrix.count, 1)))

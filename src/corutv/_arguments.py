@@ -61,14 +61,15 @@ def check_scale(value: Any) -> str | Array | None:
         return "std" if value else None
     if isinstance(value, str) and value == "binomial":
         return value
-    divisors = np.asarray(value)
+    masked = np.ma.is_masked(value)
+    divisors = np.ma.filled(value.astype(float), np.nan) if masked else np.asarray(value)
     if divisors.ndim != 1 or divisors.dtype.kind not in "iuf":
         kind = ValueError if isinstance(value, str) or divisors.ndim > 1 else TypeError
         raise kind(
             "scale must be True, False, 'binomial' or a vector with a divisor for each column, "
             f"got {f'shape {divisors.shape} of {divisors.dtype}' if divisors.ndim else repr(value)}"
         )
-    usable = (divisors > 0) & np.isfinite(divisors) & ~np.ma.getmaskarray(value)
+    usable = (divisors > 0) & np.isfinite(divisors)
     for column in np.flatnonzero(~usable)[:1]:
         raise ValueError(
             f"scale must be positive and finite, got {divisors[column]} for column {column}: "

@@ -9,7 +9,7 @@ import sklearn
 from known import orthogonality_loss, with_spectrum
 from sklearn import decomposition
 
-from corutv.estimators import PCA, TruncatedSVD
+from corutv.estimators import PCA, IncrementalPCA, TruncatedSVD
 
 STORAGES = [np.asarray, scipy.sparse.csr_array]
 J = np.arange(1.0, 401)
@@ -71,13 +71,15 @@ def test_all_components_keep_small_values_and_zeros(dtype):
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
-def test_whitening_does_not_blow_up_a_null_component(dtype):
-    X = (100 + np.random.default_rng(0).standard_normal((60, 500))).astype(dtype)
-    model = PCA(whiten=True)
+@pytest.mark.parametrize("offset", [0, 100])
+@pytest.mark.parametrize("kind", [PCA, IncrementalPCA])
+def test_whitening_does_not_blow_up_a_null_component(kind, offset, dtype):
+    X = (offset + np.random.default_rng(0).standard_normal((60, 500))).astype(dtype)
+    model = kind(whiten=True)
     for scores in model.fit_transform(X), model.transform(X):
         np.testing.assert_allclose(scores[:, :-1].std(axis=0, ddof=1), 1, rtol=1e-4)
         assert abs(scores[:, -1]).max() < abs(scores[:, :-1]).max()
-        np.testing.assert_allclose(model.inverse_transform(scores), X, rtol=1e-5)
+        np.testing.assert_allclose(model.inverse_transform(scores), X, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("storage", [*STORAGES, np.ma.masked_invalid])
@@ -141,3 +143,22 @@ def test_array_api_dispatch(kind, library, monkeypatch):
         for result in (scores, model.transform(X), model.inverse_transform(scores)):
             assert type(result) is type(model.components_) is type(X)
     np.testing.assert_allclose(np.from_dlpack(scores), kind(3).fit_transform(table()))
+
+
+@pytest.mark.parametrize("kind", [PCA, IncrementalPCA])
+def test_whitening_tells_a_small_column_from_rounding(kind):
+    rng = np.random.default_rng(0)
+    X = (rng.standard_normal((2000, 3)) * [1.7e7, 1, 0.1] + [1.7e9, 0, 0]).astype("f4")
+    np.testing.assert_allclose(kind(whiten=True).fit_transform(X).std(axis=0, ddof=1), 1, rtol=1e-3)
+
+
+@pytest.mark.parametrize("storage", [*STORAGES, np.ma.masked_invalid])
+def test_likelihoods_fill_gaps_as_the_fit_does(storage):
+    X = table()
+    X[::7, 3] = np.nan
+    model = PCA(2, missing="mean").fit(storage(X))
+    filled = np.where(np.isnan(X), model.mean_, X)
+    exact = decomposition.PCA(2, svd_solver="full").fit(filled)
+    np.testing.assert_allclose(model.score_samples(storage(X)), exact.score_samples(filled))
+    with pytest.raises(ValueError, match="NaN"):
+        PCA(2).fit(filled).score(X)

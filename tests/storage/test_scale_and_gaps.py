@@ -4,6 +4,7 @@ import pickle
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 from storage.answers import precise
@@ -157,3 +158,15 @@ def test_a_gap_code_is_an_error_unless_gaps_are_expected():
     reader.gap_code = -1
     with pytest.raises(ValueError, match="NaN at row 1, column 1"):
         corutv.svd(reader, 1)
+
+
+def test_a_list_of_masked_rows_keeps_its_masks():
+    A = counts((30, 8))
+    assert_matches(list(np.ma.masked_equal(np.nan_to_num(A, nan=-9), -9)), A, True, True)
+
+
+def test_labelled_divisors_must_be_in_the_order_of_the_columns():
+    frame = pd.DataFrame(counts((30, 3 + EMPTY), gaps=False)[:, :3], columns=list("abc"))
+    assert_matches(frame, frame.to_numpy(), True, frame.std(), rank=2)
+    with pytest.raises(ValueError, match="labels of scale"):
+        corutv.svd(frame, 1, scale=frame.std()[::-1])

@@ -23,6 +23,7 @@ from corutv._lowrank.results import SVD, UTV
 from corutv._lowrank.routes import solve
 from corutv._lowrank.thresholds import FLOOR_ROUNDINGS
 from corutv._operators import Columns, as_operator, standardize
+from corutv._operators.arrays import column_labels
 from corutv._operators.block import Residual
 from corutv._operators.namespaces import is_foreign, to_numpy
 from corutv._reporting import Callback, warn_unconverged
@@ -95,7 +96,7 @@ def svd(
     >>> s.round(12)
     array([3., 2.])
     """
-    columns = check_columns(center, scale, missing)
+    columns = check_columns(A, center, scale, missing)
     export, factors, facts = _factor(
         A, rank, tol, accuracy, oversample, power_iters, None, columns, callback, rng
     )
@@ -143,7 +144,7 @@ def utv(
         If `accuracy` or `tol` was not reached.
     """
     form = check_choice("form", form, ("upper", "lower"))
-    columns = check_columns(center, scale, missing)
+    columns = check_columns(A, center, scale, missing)
     export, factors, facts = _factor(
         A, rank, tol, accuracy, oversample, power_iters, form, columns, callback, rng
     )
@@ -151,8 +152,14 @@ def utv(
     return UTV(*map(export, factors[:3]), form=form, **facts)._by(route)
 
 
-def check_columns(center: object, scale: object, missing: object) -> Columns:
-    """What these arguments ask of each column."""
+def check_columns(A: Any, center: object, scale: Any, missing: object) -> Columns:
+    """What these arguments ask of each column of A."""
+    labels = column_labels(A)
+    if labels and hasattr(scale, "iloc") and list(map(str, scale.index)) != labels:
+        raise ValueError(
+            "the labels of scale are not the columns of A in their order: reindex it, or pass "
+            "scale.to_numpy() to match them by position"
+        )
     fill_gaps = check_choice("missing", missing, ("raise", "mean")) == "mean"
     scale = to_numpy(scale) if is_foreign(scale) else scale
     return Columns(check_flag("center", center), check_scale(scale), fill_gaps)

@@ -21,7 +21,7 @@ def least_final_share(gram: Gram, goal: Goal) -> float:
     # The caller refines values by their scores, which squares the noise. With every column in the
     # basis, it can even tell the smallest apart.
     whole = goal.rank == gram.side and goal.tol is None
-    return -math.inf if whole else limit.FLOOR_ROUNDINGS * gram.rounding / goal.accuracy**0.5
+    return -math.inf if whole else limit.NOISE_MARGIN * gram.rounding / goal.accuracy**0.5
 
 
 def eigenvectors(gram: Gram, goal: Goal) -> Basis:

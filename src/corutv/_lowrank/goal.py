@@ -67,6 +67,7 @@ class Goal:
     callback: Callback | None = None
     iterations: int = 0
     needs_left: bool = True  # Whether the factor on the long side must be orthonormal.
+    allows_bytes: bool = True  # Their noise takes vectors to the limit of what `accuracy` means.
 
     @property
     def probes(self) -> int:

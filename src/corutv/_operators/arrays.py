@@ -26,6 +26,8 @@ def unwrapped(data: Any, name: str) -> Any:
 
 def as_matrix(data: Any, name: str) -> Array:
     """`data` as a numeric 2-D array, without a copy where possible. Missing cells become NaN."""
+    if isinstance(data, list | tuple) and any(map(np.ma.is_masked, data)):
+        data = np.ma.array(data)
     if _is_polars_frame(data):
         array = _from_polars(data, name)
     elif _is_pandas_frame(data):

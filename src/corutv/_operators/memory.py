@@ -46,7 +46,8 @@ class MemoryOperator(Operator):
         if transposed is None and by_columns and matrix.shape[0] == matrix.shape[1]:
             transposed = True  # With no long side to put first, the storage order decides.
         super().__init__(matrix.shape, floating(matrix.dtype), transposed)
-        matrix = compressed(matrix) if is_sparse(matrix) else matrix
+        if is_sparse(matrix):  # A sweep is faster by the rows of the long side.
+            matrix = compressed(matrix, "csc" if self.transposed else "csr")
         self._seen_through = self.transform
         self._block = memory_block(matrix.T if self.transposed else matrix, self.transform)
         self.dense_bytes = 0 if is_sparse(matrix) else int(matrix.nbytes)

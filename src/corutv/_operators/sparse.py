@@ -23,19 +23,22 @@ MOST_CANCELLED = 4  # Times the energy; beyond it, single precision would lose d
 _MOST_OFFSET = 16  # A mean of fewer standard deviations costs about a digit when it cancels.
 
 
-def compressed(matrix: Any) -> Any:
-    """`matrix` as CSR or CSC with sorted, unique, valid indices; a view if it is that already."""
+def compressed(matrix: Any, form: str | None = None) -> Any:
+    """`matrix` as CSR or CSC with sorted, unique, valid indices; a view if it is that already.
+
+    If it must be copied, it takes the format `form`.
+    """
     import scipy.sparse
 
     if matrix.format not in ("csr", "csc"):
         entries = matrix.tocoo()
         # The constructor checks the coordinates, which the conversion trusts.
         entries = scipy.sparse.coo_array((entries.data, entries.coords), shape=entries.shape)
-        return scipy.sparse.csr_array(_summable(entries))
+        return _summable(entries).asformat(form or "csr")
     check_indices(matrix)
     view = _with_values(matrix, matrix.data)
     if not view.has_canonical_format:
-        view = _summable(view).copy()
+        view = _summable(view).asformat(form or view.format, copy=True)
         view.sum_duplicates()
     return view
 

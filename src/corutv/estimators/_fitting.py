@@ -28,8 +28,8 @@ def checked_matrix(estimator: Any, X: Any, gaps: bool = False, **options: Any) -
     mask = np.ma.getmask(X) if gaps else np.ma.nomask
     if not gaps:
         warn_if_masked("X", X, "fill them in, or use RobustPCA, which treats them as missing")
-    if is_sparse(X) and X.ndim == 2:
-        X = compressed(X)  # Checks the indices before a conversion trusts them.
+    if is_sparse(X) and X.ndim == 2:  # Its indices are checked before a conversion trusts them.
+        X = compressed(X, "csc" if X.shape[0] < X.shape[1] else "csr")
     elif is_foreign(X):
         X = to_numpy(X)
     options |= {"dtype": _READABLE, "accept_sparse": True, "ensure_all_finite": False}

@@ -7,15 +7,18 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn import decomposition
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from corutv._arguments import check_flag, check_integer, warn_if_masked
+from corutv._arguments import check_flag, check_integer
 from corutv._kernels import own_threads
 from corutv._lowrank.core import column_phases
 from corutv._operators.arrays import is_sparse
+from corutv._operators.block import floating
+from corutv._operators.namespaces import like
 from corutv._updating import Running, sketch_width
 from corutv._updating.blocks import as_block, pieces
-from corutv.estimators._fitting import FLOATS
+from corutv.estimators._fitting import checked_matrix, template_of
+from corutv.estimators._scores import Axes
 
 
 class _Model:
@@ -127,7 +130,9 @@ class IncrementalPCA(decomposition.IncrementalPCA):
 
     def transform(self, X: Any) -> Any:
         """The scores of X, of shape (n_samples, n_components). A sparse X stays sparse."""
-        return super(decomposition.IncrementalPCA, self).transform(_sound(X))
+        check_is_fitted(self)
+        checked = checked_matrix(self, X, reset=False)
+        return like(template_of(X), Axes.of(self, self.n_samples_seen_).scores(checked))
 
     @contextmanager
     def _unchanged_on_failure(self) -> Iterator[None]:
@@ -140,11 +145,8 @@ class IncrementalPCA(decomposition.IncrementalPCA):
 
     def _checked(self, X: Any) -> Any:
         check_flag("whiten", self.whiten)
-        warn_if_masked("X", X)
-        first = "_model" not in vars(self)
-        # The update finds NaN and infinity at no cost, and says where they are.
-        options = {"dtype": FLOATS, "accept_sparse": "csr", "ensure_all_finite": False}
-        return as_block(validate_data(self, _sound(X), reset=first, **options), "X")
+        X = checked_matrix(self, X, reset="_model" not in vars(self))
+        return as_block(X.tocsr() if is_sparse(X) else X, "X")
 
     def _rank(self, shape: tuple[int, int]) -> int:
         """The number of components, given the next batch's shape."""
@@ -168,7 +170,7 @@ class IncrementalPCA(decomposition.IncrementalPCA):
             running, dtype = self._model.running, self._model.dtype
         else:
             running = Running.for_rows_like(X, rank, sketch_width(rank), center=True)
-            dtype = X.dtype
+            dtype = floating(X.dtype)
         rng = np.random.default_rng(running.tally.count)
         with own_threads(), np.errstate(under="ignore"):
             for start, rows in pieces(X):
@@ -180,8 +182,3 @@ class IncrementalPCA(decomposition.IncrementalPCA):
         self.n_components_, self.n_samples_seen_ = rank, running.tally.count
         self.mean_, unit = running.mean(), running.viewed_unit
         self.var_ = running.tally.squares / unit / unit / running.tally.count
-
-
-def _sound(X: Any) -> Any:
-    """X, with its indices checked if it is sparse: SciPy trusts them, and would crash."""
-    return as_block(X, "X") if is_sparse(X) else X

@@ -7,22 +7,23 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn import decomposition
-from sklearn.utils.validation import check_array, check_is_fitted
+from sklearn.utils.extmath import fast_logdet
+from sklearn.utils.validation import assert_all_finite, check_array, check_is_fitted
 
 from corutv._arguments import check_flag
-from corutv._kernels.transform import Transform
 from corutv._linalg import epsilon
 from corutv._lowrank.api import check_columns
 from corutv._lowrank.goal import Goal
+from corutv._operators.arrays import is_sparse
 from corutv._operators.block import floating
 from corutv._operators.namespaces import is_foreign, like, to_numpy
 from corutv._typing import Array
 from corutv.estimators._dimension import most_likely_dimension
-from corutv.estimators._engine import Fit, fit_components, project
+from corutv.estimators._engine import Fit, fit_components
 from corutv.estimators._fitting import FLOATS, accuracy_for, checked_matrix, seed_from, template_of
+from corutv.estimators._scores import Axes
 
 _SOLVERS = ("auto", "full", "covariance_eigh", "arpack", "randomized")
-_SCORE_ROUNDINGS = 4  # Scores err by fewer roundings than this of the data that they come from.
 
 
 class PCA(decomposition.PCA):
@@ -106,22 +107,37 @@ class PCA(decomposition.PCA):
     def fit_transform(self, X: Any, y: object = None) -> Any:
         """Fit, and return the scores of X, of shape (n_samples, n_components)."""
         checked, scores = self._fit_scores(X, want_scores=True)
-        return like(template_of(X), self._scores(checked, scores))
+        return like(template_of(X), self._axes.scores(checked, self.missing == "mean", scores))
 
     def transform(self, X: Any) -> Any:
         """The scores of X, of shape (n_samples, n_components)."""
         check_is_fitted(self)
         checked = checked_matrix(self, X, self.missing == "mean", reset=False)
-        return like(template_of(X), self._scores(checked))
+        return like(template_of(X), self._axes.scores(checked, self.missing == "mean"))
 
     def inverse_transform(self, X: Any) -> Any:
         """The rows that have these scores, in the units of the data."""
         check_is_fitted(self)
         scores = check_array(to_numpy(X) if is_foreign(X) else X, dtype=FLOATS, input_name="X")
-        mean, scale, components = self._arrays()
-        components = components * self._deviations()[:, None] if self.whiten else components
-        rows = scores @ (components if scale is None else components * scale) + mean
-        return like(template_of(X), rows)
+        return like(template_of(X), self._axes.rows(scores))
+
+    def score_samples(self, X: Any) -> Any:
+        """The log-likelihood of each row under the probabilistic model. Gaps count as the mean."""
+        check_is_fitted(self)
+        checked, mean = (
+            checked_matrix(self, X, self.missing == "mean", reset=False),
+            self._axes.mean,
+        )
+        dense = checked.toarray() if is_sparse(checked) else checked
+        centred = np.ma.filled(dense - mean, np.nan)
+        centred = np.where(np.isnan(centred), 0, centred) if self.missing == "mean" else centred
+        assert_all_finite(centred, input_name="X")
+        precision = to_numpy(self.get_precision())
+        distances = np.einsum("ij,ij->i", centred @ precision, centred)
+        density = (fast_logdet(precision) - len(mean) * math.log(2 * math.pi) - distances) / 2
+        return like(
+            template_of(X), density.astype(np.result_type(floating(dense.dtype), precision))
+        )
 
     def get_covariance(self) -> Any:
         """The covariance of the data under the probabilistic model, in its own units."""
@@ -138,34 +154,14 @@ class PCA(decomposition.PCA):
         model.scale_ = None
         return model, 1 if scale is None else scale[:, None] * scale
 
-    def _arrays(self) -> tuple[Array, Array | None, Array]:
-        scale = getattr(self, "scale_", None)
-        scale = None if scale is None else to_numpy(scale)
-        return to_numpy(self.mean_), scale, to_numpy(self.components_)
-
-    def _scores(self, X: Any, known: Array | None = None) -> Array:
-        mean, scale, components = self._arrays()
-        if not len(components):
-            return np.empty((X.shape[0], 0), components.dtype)
-        if known is None:
-            factor = None if scale is None else 1 / scale.astype(float)
-            fill = mean.astype(float) if self.missing == "mean" else None
-            known = project(X, components, Transform(mean.astype(float), factor, fill))
-        scores = np.ascontiguousarray(known[:, : len(components)])
-        return np.divide(scores, self._deviations(), out=scores) if self.whiten else scores
-
-    def _deviations(self) -> Array:
-        """What whitening divides by: never less than the rounding error of the scores."""
-        mean, scale, components = self._arrays()
-        deviations = to_numpy(self.singular_values_) / math.sqrt(self.n_samples_ - 1)
-        offsets = np.hypot.reduce(components * (mean if scale is None else mean / scale), axis=1)
-        floor = _SCORE_ROUNDINGS * epsilon(components.dtype) * (abs(offsets) + deviations[:1])
-        return np.maximum(deviations, np.where(floor > 0, floor, 1))
+    @property
+    def _axes(self) -> Axes:
+        return Axes.of(self, self.n_samples_)
 
     def _fit_scores(self, X: Any, want_scores: bool) -> tuple[Any, Array | None]:
         """Fit. Returns X as it was checked, and its scores if the fit came by them."""
         check_flag("whiten", self.whiten)
-        columns, template = check_columns(True, self.scale, self.missing), template_of(X)
+        columns, template = check_columns(X, True, self.scale, self.missing), template_of(X)
         X = checked_matrix(self, X, columns.fill_gaps, ensure_min_samples=2)
         dtype = floating(X.dtype)
         accuracy = accuracy_for(dtype, self.accuracy, "svd_solver", self.svd_solver, _SOLVERS)

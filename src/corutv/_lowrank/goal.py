@@ -67,7 +67,7 @@ class Goal:
     callback: Callback | None = None
     iterations: int = 0
     needs_left: bool = True  # Whether the factor on the long side must be orthonormal.
-    allows_bytes: bool = True  # Their noise takes vectors to the limit of what `accuracy` means.
+    margin: float = 1.0  # For better vectors, iterate to this share of the accuracy.
 
     @property
     def probes(self) -> int:
@@ -107,7 +107,7 @@ class Goal:
         """By what factor the errors must still fall."""
         allowed = self.tolerances(found.squares)
         room = allowed - np.minimum(found.blur, limit.BLUR_SHARE * allowed)
-        return float((found.errors / room).max()) / (1 if self.accuracy else self.epsilon)
+        return float((found.errors / room).max()) / (self.margin if self.accuracy else self.epsilon)
 
     def judge(self, found: Estimate) -> Verdict:
         """Each value must be accurate, and the error of the approximation close to the best."""

@@ -100,7 +100,7 @@ def _normals(operator: Operator, goal: Goal, rng: np.random.Generator) -> list[N
     if operator.shape[1] <= limit.LARGEST_GRAM and math.isfinite(operator.costs.gram):
         normals += [Gram(operator, dtype) for dtype in precisions]
     bytes_pay = operator.shape[1] >= limit.BYTE_SIDE and len(precisions) > 1 and build().byte_gain
-    if bytes_pay and goal.allows_bytes and operator.costs.compiled and operator.dense_bytes:
+    if bytes_pay and goal.margin == 1 and operator.costs.compiled and operator.dense_bytes:
         normals.append(Coded(operator, rng))
     return normals
 

@@ -25,7 +25,8 @@ from corutv._typing import Array, Seed
 # The m·n² up to which the Gram matrix takes about a millisecond; energies that float32 can hold;
 # and how many times the energy may cancel if the mean comes off afterwards, which costs a digit.
 _SMALL_PRODUCT, _SMALL_RANGE, _MOST_CANCELLED = 1 << 25, 1e30, 16
-_FINEST_IN_BYTES = 1e-5  # Their components would miss what this accuracy promises.
+# Components among close values need further steps, but a finer accuracy would rule out 16 bits.
+_SINGLE_MARGIN = 0.15
 _NULL = 1e-12  # LAPACK leaves up to this share of σ₁ in the scores of a constant column.
 
 
@@ -43,7 +44,8 @@ class Fit(NamedTuple):
 def fit_components(X: Any, goal: Goal, columns: Columns, seed: Seed, want_scores: bool) -> Fit:
     """The leading singular values and right vectors of X, a real matrix in memory."""
     operator = MemoryOperator(X)
-    goal.needs_left, goal.allows_bytes = operator.transposed, goal.accuracy > _FINEST_IN_BYTES
+    goal.needs_left = operator.transposed
+    goal.margin = _SINGLE_MARGIN if operator.dtype == np.float32 else 1
     with own_threads(), np.errstate(under="ignore"):
         if found := _small_fit(X, operator, goal, columns, want_scores):
             return found

@@ -1,22 +1,18 @@
 """The files of `corutv factor`: its own, and those that each field expects."""
 
-from functools import partial
-from operator import call
-
 import numpy as np
 
 from corutv._cli.factor.fitting import Fit, Outliers
 from corutv._cli.run import Run
 from corutv._files.matrices import Matrix, write_csv
-from corutv._kernels import run_parallel
 from corutv._writing import create
 
 
 def write(run: Run, matrix: Matrix, fit: Fit) -> None:
     """Write all the results but the report."""
-    # The archive mostly waits for the disk, and the tables for the processor.
-    writers = [partial(_write_tables, run, matrix, fit)] * (matrix.labels is not None)
-    run_parallel(call, [*writers, partial(fit.factors.save, run.path("factors.npz"))])
+    fit.factors.save(run.path("factors.npz"))
+    if matrix.labels is not None:
+        _write_tables(run, matrix, fit)
     if fit.outliers:
         _write_flagged(run, matrix, fit.outliers)
     if matrix.kind == "genotypes":

@@ -199,3 +199,19 @@ def test_real_sea_surface_temperatures(read, data):
     with netcdf_file(path, mmap=False, maskandscale=True) as file:
         assert_array_equal(matrix.grid.maps(matrix.values), file.variables["sst"][:].filled(np.nan))
     assert (matrix.values.shape, matrix.row_name(0)) == ((50, 450), "1963-01-15 12:00:00")
+
+
+@pytest.mark.parametrize(
+    ("dtype", "fill", "value"),
+    [
+        ("u2", 2**16 - 1, np.nan),
+        ("u4", 2**32 - 1, np.nan),
+        ("i8", 2 - 2**63, np.nan),
+        ("u1", 255, 510),
+    ],
+)
+def test_the_default_fills_of_version_4(read, tmp_path, dtype, fill, value):
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        stored = np.array([[1, fill], [3, 4]], dtype)
+        file.create_dataset("v", data=stored, fillvalue=fill).attrs["scale_factor"] = 2.0
+    assert_array_equal(read(tmp_path / "a.nc").values, [[2, value], [6, 8]])

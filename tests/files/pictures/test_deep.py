@@ -167,6 +167,13 @@ def test_a_faulty_pixel_does_not_set_the_white_of_a_stack(save_clip):
         assert_array_equal(read_stack(pictures_in(save_clip("folder", floats)), print), stack)
 
 
+def test_a_signed_stack_shares_one_black_and_white(save_clip):
+    floats, notes = np.moveaxis(DEEP, 2, 0) / [[[100]], [[200]], [[900]]] - 20, []
+    stack = read_stack(pictures_in(save_clip("folder", floats)), notes.append)
+    assert np.corrcoef(stack.ravel(), floats.ravel())[0, 1] > 1 - 1e-8
+    assert ["as black" in note for note in notes] == [True]
+
+
 def test_frames_that_are_not_numbers(save_clip, read_clip):
     frames = np.ones((5, 8, 8), np.float32)
     frames[3, 0, 0] = np.nan

@@ -62,8 +62,8 @@ def vet(dataset: Any) -> str:
     if stored >= 1:
         return ""
     return (
-        f"{100 * (1 - stored):.3g}% of {quote(dataset.name)} was never written, and reads as "
-        f"{dataset.fillvalue}: if it should hold data, the file is incomplete"
+        f"{100 * (1 - stored):.3g}% of {quote(dataset.name)} was never written, and holds the fill "
+        f"value, {dataset.fillvalue}: if it should hold data, the file is incomplete"
     )
 
 

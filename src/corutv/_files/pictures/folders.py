@@ -105,8 +105,6 @@ def read_stack(paths: Sequence[Path], note: Note) -> Array:
     # It takes all the floats to tell their white: a dark photo in 0–255 passes for fractions.
     peak = _peak([image for image in images if image.dtype.kind == "f"])
     white = 1 if peak <= 1 else white_level(peak) if FEWEST_SHADES <= peak < 2**16 else None
-    if white and white > 1:
-        note(f"took {white} as the white of the floats: the results are scaled to 0–65535")
     images = as_shades(images, paths[0].parent, note, white)
     if 0 < len(deep := [image for image in images if image.itemsize > 1]) < len(images):
         note("widened the 8-bit pictures to the depth of the others")

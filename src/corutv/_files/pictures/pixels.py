@@ -51,6 +51,8 @@ def as_shades(images: list[Array], path: Path, note: Note, white: int | None = N
         black, top = Levels.of(images)
         note(f"took {black:g} as black and {top:g} as white: the results are scaled to 0–65535")
         return [_stretched(image, black, top) for image in images]
+    if white and white > 1:
+        note(f"took {white} as the white of the floats: the results are scaled to 0–65535")
     return [
         _stretched(x, 0, white or (1 if x.max() <= 1 else _DEEP_WHITE))
         if x.dtype.kind == "f"

@@ -3,6 +3,7 @@
 import base64
 import math
 import re
+from collections import ChainMap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -182,7 +183,10 @@ def _from_hdf5(name: str, dataset: Any) -> Variable:
         return Variable((name,), dataset, dataset.attrs)
     named = "DIMENSION_LIST" in dataset.attrs
     names = [(axis[0].name or "")[1:] if named and len(axis) else "" for axis in dataset.dims]
-    return Variable(_distinct(names), dataset, dataset.attrs)
+    # NetCDF-4 hands its default to HDF5 as the fill value. Bytes have none to spare for a gap.
+    filled = dataset.dtype.itemsize > 1 and dataset.fillvalue
+    default = {"_FillValue": dataset.fillvalue} if filled else {}
+    return Variable(_distinct(names), dataset, ChainMap(dataset.attrs, default))
 
 
 def _from_zarr(name: str, array: Any) -> Variable:

@@ -18,9 +18,16 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _SPECIAL = re.compile(r'[-+=@＝＋－＠",;\t\r\n]')
 _BLOCK_ENTRIES = 2**15
 _EXPONENTS = np.arange(-45, 39)
-_HEADS = np.array([f",{sign}{digit}." for sign in ("", "-") for digit in range(10)], "S4")
-_FOURS = np.array([f"{number:04}" for number in range(10**4)], "S4")
-_TAILS = np.array([f"e{exponent:+03}" for exponent in _EXPONENTS], "S4")
+_SHIFTS = 10.0 ** (8 - _EXPONENTS)
+_HEADS, _FOURS, _TAILS, _ZERO = (
+    np.array(words, "S4").view(np.uint32)
+    for words in (
+        [f",{sign}{digit}." for sign in ("", "-") for digit in range(10)],
+        [f"{number:04}" for number in range(10**4)],
+        [f"e{exponent:+03}" for exponent in _EXPONENTS],
+        [",0", "", "", ""],
+    )
+)
 
 
 def write_csv(
@@ -37,31 +44,34 @@ def write_csv(
             file.write((",".join(map(_as_text, header)) + "\n").encode())
         for start in range(0, len(values), step):
             part = slice(start, start + step)
-            rows = zip(*(_texts(cells[part]) for cells in labels), spell(values[part]), strict=True)
-            file.write(("\n".join(map(",".join, rows)) + "\n").encode())
+            columns = (_texts(cells[part]) for cells in labels)
+            rows = zip(*columns, spell(values[part]), strict=True)
+            file.write(b"\n".join([*map(b",".join, rows), b""]))
 
 
-def _shortest(values: Array) -> list[str]:
-    return [",".join(map(repr, row)) for row in (values + 0).tolist()]  # −0.0 becomes 0.0.
+def _shortest(values: Array) -> list[bytes]:
+    return [",".join(map(repr, row)).encode() for row in (values + 0).tolist()]  # −0.0 becomes 0.0.
 
 
-def _singles(values: Array) -> list[str]:
+def _singles(values: Array) -> list[bytes]:
     """Spell nine digits, four characters at a time: Python takes seconds over a genome's rows."""
+    values = np.ascontiguousarray(values)
     sizes = np.abs(values, dtype=float)
     # The excess keeps rounding from carrying the first digit to 10.
-    exponents = np.floor(np.log10(sizes + (sizes == 0)) + 1e-9).astype(int) - _EXPONENTS[0]
-    first, rest = np.divmod(
-        np.rint(sizes * (10.0 ** (8 - _EXPONENTS))[exponents]).astype(int), 10**8
-    )
-    words = [_HEADS[first + 10 * (values < 0)], *(_FOURS[x] for x in np.divmod(rest, 10**4))]
-    cells = np.stack([*words, _TAILS[exponents]], axis=-1)
-    cells[sizes == 0] = b",0", b"", b"", b""
+    exponents = (np.log10(sizes + (sizes == 0)) + (1e-9 - _EXPONENTS[0])).astype(int)
+    digits = np.rint(sizes * _SHIFTS.take(exponents)).astype(int)
+    first, five = digits // 10**8, digits // 10**4
+    cells = np.empty((*values.shape, 4), np.uint32)
+    cells[..., 0], cells[..., 3] = _HEADS.take(first + 10 * (values < 0)), _TAILS.take(exponents)
+    cells[..., 1] = _FOURS.take(five - first * 10**4)
+    cells[..., 2] = _FOURS.take(digits - five * 10**4)
+    cells[sizes == 0] = _ZERO
     cells.view("S1")[:, 0, 0] = b"\n"
-    return cells.tobytes().translate(None, b"\0").decode().split("\n")[1:]
+    return cells.tobytes().replace(b"\0", b"").split(b"\n")[1:]
 
 
-def _texts(labels: Sequence[str]) -> Iterable[str]:
-    return map(_as_text, labels) if _SPECIAL.search("".join(labels)) else labels
+def _texts(labels: Sequence[str]) -> Iterable[bytes]:
+    return map(str.encode, map(_as_text, labels) if _SPECIAL.search("".join(labels)) else labels)
 
 
 def _as_text(label: str) -> str:

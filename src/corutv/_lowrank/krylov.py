@@ -58,7 +58,9 @@ def _search(lanczos: Lanczos, monitor: "_Monitor", budget: float) -> Verdict:
         if verdict is not Verdict.SHORT:
             return verdict
         more = monitor.steps_left + monitor.steps_to_hold_tol()
-        ahead = more * step - unchecked + prices.check(size + int(more * width))
+        checks = 1 if monitor.ready() else 2  # The first only finds the rank.
+        largest = min(size + int(more * width), prices.capacity(monitor.rank, width), normal.side)
+        ahead = more * step - unchecked + checks * prices.check(largest)
         if last or ahead > budget or spent > 2 * budget + ahead:
             return Verdict.COSTLY
         if full:
@@ -95,10 +97,8 @@ class _Monitor:
         if lacking <= 0 or gained <= 0:
             return 0.0
         # The gains will fall, and the basis must then double for its vectors to converge.
-        return min(
-            2 * lacking / gained + size / width,
-            (min(self.lanczos.normal.side, prices.capacity(self.goal.rank, width)) - size) / width,
-        )
+        most = min(self.lanczos.normal.side, prices.capacity(self.goal.rank, width))
+        return min(2 * lacking / gained + size / width, (most - size) / width)
 
     def check(self) -> Verdict:
         """Find the Ritz pairs, and have them judged."""
@@ -123,7 +123,7 @@ class _Monitor:
         )
         self.error = float((errors + blur).max())
         # Each step gains about exp(4·√gap), the rate of a Chebyshev polynomial.
-        gap = max(1 - self._edge() / values[-1], goal.epsilon, goal.accuracy)
+        gap = max(1 - self._edge() / values[-1], limit.LEAST_RITZ_GAP)
         self.steps_left = math.log(max(goal.shortfall(found), 1)) / (4 * math.sqrt(gap))
         return goal.judge(found)
 

@@ -46,9 +46,11 @@ class Normal:
 
     def noise(self, top: float, swept: Array) -> Array:
         """The rounding error in Ritz values, whose vectors are made of ones with these values."""
-        # A sweep of the vector q errs by eps·‖A‖·‖Aq‖.
+        # A sweep of the vector q errs by eps·‖A‖·‖Aq‖, for A as it is before its mean cancels.
+        # A vector has about 1/n of that mean's energy; half of that gain is trusted.
         cancelled = self.operator.cancelled_energy / self.energy
-        return np.asarray(epsilon(self.dtype) * (np.sqrt(top * swept) + cancelled))
+        swept = swept + cancelled / math.sqrt(self.side)
+        return np.asarray(epsilon(self.dtype) * np.sqrt((top + cancelled) * swept))
 
     def setup_price(self) -> float:
         """What is still to be paid before the first product."""

@@ -63,6 +63,8 @@ WIDENING = 4
 # Sweeps may cost this many checks before one is made in any case. Otherwise, a long search grows
 # by this share between checks.
 SWEEPS_PER_CHECK, GROWTH_PER_CHECK = 8, 0.05
+# A smaller gap between Ritz values is a repeated value, and says nothing of the steps to come.
+LEAST_RITZ_GAP = 1e-4
 # No spectrum that has a usable gap needs more.
 MOST_RESTARTS = 200
 # A block is orthonormal enough once a pass meets no larger condition number of its Gram matrix.

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 import scipy.sparse
-from known import with_spectrum
+from known import best_error, relative_error, with_spectrum
 
 import corutv
 from corutv._lowrank import routes
@@ -57,3 +57,13 @@ def test_products_of_16_bits_keep_the_accuracy(monkeypatch, kind, order):
     result = corutv.svd(A, 12, rng=0)
     assert "Gram" in result.route
     np.testing.assert_allclose(result.s, np.linalg.svdvals(A.astype(float))[:12], rtol=1e-4)
+
+
+def test_rounding_in_the_gram_matrix_is_not_taken_for_the_tail(monkeypatch):
+    monkeypatch.setattr(routes.prices, "RISK", 0.01)  # Sixteen bits go first.
+    values = np.r_[1e6, J[1:140] ** -0.4]
+    for seed in range(20):
+        A = with_spectrum((140, 140), values, seed=seed)
+        result = corutv.svd(A, 1, rng=0)
+        assert relative_error(result.to_dense(), A) < 1.01 * best_error(values, 1)
+        assert result.error == pytest.approx(best_error(values, 1), rel=1e-2)

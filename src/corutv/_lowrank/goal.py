@@ -127,7 +127,9 @@ class Goal:
 
 def least_error(values: Array, noise: Array, rank: int, rest: Residual) -> float:
     """A lower estimate of the squared error at this rank; `rest` is the energy beyond `values`."""
-    seen = float(np.maximum(values[rank:] - limit.NOISE_MARGIN * noise[rank:], 0).sum())
+    # Noise in a value is what a typical vector meets, but the next values take the worst of it.
+    spurious = np.maximum(limit.NOISE_MARGIN * noise[rank:], rest.doubt * values[0])
+    seen = float(np.maximum(values[rank:] - spurious, 0).sum())
     return max(seen, float(values[rank:].sum()) + rest.energy - limit.FLOOR_ROUNDINGS * rest.doubt)
 
 

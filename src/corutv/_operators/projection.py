@@ -15,6 +15,7 @@ from corutv._typing import Array
 
 # A difference of squared norms keeps three digits down to this many rounding errors.
 CANCELLATION = 1e3
+_SUM_ROUNDINGS = 32  # What the long sums of both norms gather, in double precision.
 
 
 class Left(NamedTuple):
@@ -79,7 +80,8 @@ def shortfall(
 ) -> tuple[Residual, bool]:
     """What the projection left·rightᴴ of energy `captured` misses, and whether that took a read."""
     energy = block.energy(request.x.dtype)
-    rounding = epsilon(request.x.dtype) * energy + epsilon(float) * block.cancelled_energy
+    summing = epsilon(float) * (_SUM_ROUNDINGS * energy + block.cancelled_energy)
+    rounding = epsilon(request.x.dtype) * energy + summing
     if not block.knows_energy or energy - captured < CANCELLATION * rounding:
         return block.residual(left, right, request.probes), True
     return Residual(energy - captured, 4 * rounding), False

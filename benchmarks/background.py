@@ -100,11 +100,12 @@ def quality(names: list[str]) -> None:
         clip = clips.load(DATA, name)
         whole.append(_scores(clip, DATA / "video" / name / "input"))
         _row(name, whole[-1])
-        for variant, disturb in _VARIANTS.items():
+        for variant, disturb in _VARIANTS.items() if name in _EXCERPTS else ():
             excerpts.append(_scores(disturb(clip[_EXCERPTS[name]])))
             _row(f"{name}, {variant}", excerpts[-1])
     _row("mean of whole clips", np.mean(whole, axis=0))
-    _row("mean of excerpts", np.mean(excerpts, axis=0))
+    if excerpts:
+        _row("mean of excerpts", np.mean(excerpts, axis=0))
 
 
 def _highway_video(path: Path, length: int) -> Path:

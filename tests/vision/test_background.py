@@ -6,6 +6,7 @@ from scipy import ndimage
 from vision import scenes
 
 from benchmarks import clips
+from corutv._files.pictures.sources import open_clip
 from corutv.vision import subtract_background
 from corutv.vision._background import _learner
 
@@ -119,6 +120,14 @@ def test_person_who_is_there_from_the_first_frame_leaves_no_ghost(stay):
     result = split(clip)
     assert clip[-60:].f_measure(result.masks[-60:]) > 0.92
     assert not result.masks[-1].any()
+
+
+def test_woman_at_the_table_from_the_first_frame_is_not_the_scene(data):
+    with open_clip(data / "video/person_384x216.mp4", lambda _: None) as clip:
+        frames = np.array(list(clip.frames))
+    result = subtract_background(frames[115:], rng=0)
+    assert result.masks[0, 50:150, 235:260].mean() > 0.95
+    assert np.abs(result.background[0] - frames[0].astype(int))[50:150, 235:260].mean() < 15
 
 
 def test_plain_object_on_a_busy_wall_is_not_taken_for_the_scene():

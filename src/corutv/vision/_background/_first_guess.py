@@ -15,6 +15,7 @@ _CLEAR = 0.15  # the least share of the frames that show each part of the scene
 _SAME_LIGHT = 0.02  # spread of the ratio between frames within which they are lit alike
 _OTHER_LIGHT = 0.1  # the favour left to a frame that is not
 _SLIP = 0.3  # and share of their texture
+_PATCH = 1  # radius, in squares of four pixels, of the patches that are compared
 _FEWEST = 8  # frames in which recurrence and flutter can be told from chance
 _SWAY = 5  # pixels
 _GRAIN = 0.008  # share of white within which two views of a place are as good as the same
@@ -93,13 +94,13 @@ def _recurring(stack: Array, favour: Array) -> Array:
     small = shrink(stack)
     grain = _GRAIN * quantile(small[len(small) // 2].ravel(), 0.99) + 1e-9
     levels = small.mean(axis=1)
-    texture = blur(shrink(np.abs(levels - blur(levels, 1))), 2)
+    texture = blur(shrink(np.abs(levels - blur(levels, 1))), _PATCH)
 
     def add_up(lags: range) -> Array:
         total = np.zeros_like(texture)
         for lag in lags:
             difference = small[lag:] - small[:-lag]
-            distance = blur(shrink(np.abs(difference, out=difference)).mean(axis=1), 2)
+            distance = blur(shrink(np.abs(difference, out=difference)).mean(axis=1), _PATCH)
             distance /= grain + np.minimum(texture[lag:], texture[:-lag]) * _SLIP
             likeness = lag / (1 + np.square(distance))
             total[lag:] += likeness

@@ -12,7 +12,7 @@ from corutv.vision._background._view import Views
 _STILL = 0.3  # most that a still pixel changes, relative to its distance from the scene
 _STIR = 0.6  # and relative to the usual noise, so that a swaying branch is never a patch
 _UNLIKE = 1.5  # mean distance from the scene, in tolerances, of a neighbourhood that differs
-_SAME_LIGHT = 1.5  # doubt above which the edges of sunlight may have come or gone
+_SAME_LIGHT = 3  # doubt above which the edges of sunlight may have come or gone
 _PLAINEST = 0.5
 _CLEANER = 1.5  # least ratio of the edges that a patch removes from its border to those it adds
 

@@ -126,8 +126,8 @@ def test_woman_at_the_table_from_the_first_frame_is_not_the_scene(data):
     with open_clip(data / "video/person_384x216.mp4", lambda _: None) as clip:
         frames = np.array(list(clip.frames))
     result = subtract_background(frames[115:], rng=0)
-    assert result.masks[0, 50:150, 235:260].mean() > 0.95
-    assert np.abs(result.background[0] - frames[0].astype(int))[50:150, 235:260].mean() < 15
+    assert result.masks[0, 50:150, 212:237].mean() > 0.95
+    assert np.abs(result.background[0] - frames[0].astype(int))[50:150, 212:237].mean() < 15
 
 
 def test_plain_object_on_a_busy_wall_is_not_taken_for_the_scene():

@@ -61,7 +61,7 @@ def _block_lanczos(
     while True:
         size = basis.shape[1]
         image = stack.times(adjoint(stack.project(block)))
-        projected[size - width : size, :size] = inner(image, basis)
+        projected[:size, size - width : size] = inner(basis, image)
         squares, mix = leading_eigh(projected[:size, :size], width)
         gains = squares[:rank] - before
         settled = gains <= _SETTLED * squares[:rank] + _HIDDEN * squares[0]

@@ -19,6 +19,7 @@ def text(path):
     return path.read_text(encoding="utf-8")
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in text(page)], ids=lambda page: page.name
 )

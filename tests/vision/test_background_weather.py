@@ -139,6 +139,16 @@ def test_a_pan_or_a_zoom_is_named(pan, zoom):
         masks_of(scenes.travelling(pan, zoom))
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("side", [16, 30])
+@pytest.mark.parametrize("slope", [0, 0.7])
+def test_an_object_that_crosses_a_plain_scene_is_no_pan(side, slope):
+    frames = np.repeat(60.0 + slope * np.indices((1, 60, 80)).sum(axis=0), 30, axis=0)
+    for time, frame in enumerate(frames):
+        frame[20 : 20 + side, 2 * time : 2 * time + side] = 200
+    assert masks_of(scenes.sensed(frames))[10, 28, 28]
+
+
 def test_a_covered_scene_is_named():
     frames = scenes.still(COUNT)
     for time in range(30, 60):

@@ -11,6 +11,7 @@ _LANDMARKS = 500
 _REACH = 4  # pixels searched each way on the coarsest level: about a tenth of the picture
 _STILL = 0.3  # pixels; below this, resampling costs more sharpness than it gains
 _MAJORITY = 0.6
+_PARTS, _LEAST_GAIN = 4, 0.1  # A part follows a motion if it gains this share of the mean gain.
 
 
 class Tracker:
@@ -24,9 +25,14 @@ class Tracker:
         images = _pyramid(scene[None])
         self._levels = [_Level(image[0], self._centre, 2 << i) for i, image in enumerate(images)]
 
-    def locate(self, planes: Array) -> Array:
-        """Return each frame's 3×3 map from scene to frame pixels: the identity if it is at rest."""
-        motions = self._motions(_pyramid(planes)) if self._levels else np.zeros((len(planes), 4))
+    def locate(self, planes: Array, everywhere: bool = False) -> Array:
+        """Return each frame's 3×3 map from scene to frame pixels: the identity if it is at rest.
+
+        With `everywhere`, a motion counts only if each part of the picture follows it.
+        """
+        motions = np.zeros((len(planes), 4))
+        if self._levels:
+            motions = self._motions(_pyramid(planes), everywhere)
         zoom, turn = motions[:, 2], motions[:, 3]
         linear = np.array([[zoom, -turn], [turn, zoom]]).transpose(2, 0, 1)
         matrices = np.tile(np.eye(3), (len(planes), 1, 1))
@@ -42,7 +48,7 @@ class Tracker:
         mismatch = finest.mismatch(_pyramid(planes)[0], np.zeros((len(planes), 4)))
         return bool((np.mean(np.abs(mismatch) < np.abs(finest.values) / 2, axis=1) > 0.5).all())
 
-    def _motions(self, images: list[Array]) -> Array:
+    def _motions(self, images: list[Array], everywhere: bool) -> Array:
         finest, motions = self._levels[0], np.zeros((len(images[0]), 4))
         at_rest = np.abs(finest.mismatch(images[0], motions))
         doubtful = np.mean(at_rest < np.abs(finest.values) / 2, axis=1) <= _MAJORITY
@@ -56,6 +62,9 @@ class Tracker:
         believed = np.mean(moved < at_rest, axis=1) > _MAJORITY
         believed &= quantile(moved, 0.5) < 0.8 * quantile(at_rest, 0.5)
         believed &= (travel > _STILL) & (travel < self._centre.min())
+        if everywhere:
+            gains = (at_rest - moved) @ finest.parts()
+            believed &= gains.min(axis=1) > _LEAST_GAIN * gains.mean(axis=1)
         motions[doubtful] = np.where(believed[:, None], found, 0)
         return motions
 
@@ -88,6 +97,12 @@ class _Level:
         self._jacobian = np.array(
             [dx / step, dy / step, dx * u + dy * v, dy * u - dx * v, self.values]
         )
+
+    def parts(self) -> Array:
+        """Return which part of the picture's length each landmark lies in, as a row of flags."""
+        longer = np.argmax(self._centre)
+        places = (self._points[:, longer] / self._centre[longer] + 1) / 2
+        return np.floor(_PARTS * places)[:, None] == np.arange(_PARTS)
 
     def search(self, images: Array) -> Array:
         """Return each image's best shift by whole pixels, and the shortest among equals."""

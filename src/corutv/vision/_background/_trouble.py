@@ -65,7 +65,10 @@ def moving(samples: Array, picks: Array, count: int) -> Array:
     """
     if len(samples) < 2 or Tracker(samples[0]).in_place(samples[[len(samples) // 2, -1]]):
         return np.zeros(count, bool)
-    maps = run_parallel(lambda pair: Tracker(pair[0]).locate(pair[1][None])[0], pairwise(samples))
+    # On a plain scene a passing object carries all the edges with it, but only in one place.
+    maps = run_parallel(
+        lambda pair: Tracker(pair[0]).locate(pair[1][None], everywhere=True)[0], pairwise(samples)
+    )
     steps = np.array(maps) - np.eye(3)
     padded = np.pad(steps, [(2, 2), (0, 0), (0, 0)], "reflect")
     nearby = np.stack([padded[start : start + len(steps)] for start in range(5)])

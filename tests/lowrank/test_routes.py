@@ -38,6 +38,18 @@ def test_a_stage_that_is_too_coarse_hands_on(monkeypatch):
     assert result.route.endswith("stable projections in float64")
 
 
+@pytest.mark.parametrize("rank", [20, 70])
+def test_a_gap_lets_single_precision_reach_values_near_its_noise(monkeypatch, rank):
+    monkeypatch.setattr(routes.Normal, "product_price", lambda *_: 1e15)
+    monkeypatch.setattr(routes.Coded, "product_price", lambda *_: 1e15)
+    monkeypatch.setattr(routes, "_normals", lambda A, *_: [routes.Gram(A, np.dtype("f4"))])
+    values = np.append(1, 7e-3 * (rank / J[:-1]) ** 0.5)
+    result = corutv.svd(with_spectrum((3000, 200), values), rank, rng=0)
+    assert "coarse" not in result.route
+    assert "Gram" in result.route
+    np.testing.assert_allclose(result.s, values[:rank], rtol=1e-5)
+
+
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("kind", ["signs", "one-hot", "genotypes", "outliers", "graded", "mean"])
 def test_products_of_16_bits_keep_the_accuracy(monkeypatch, kind, order):

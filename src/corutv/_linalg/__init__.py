@@ -10,7 +10,7 @@ from corutv._linalg.basics import (
     single,
     squared_norm,
 )
-from corutv._linalg.eigen import leading_eigenpairs, small_eigh
+from corutv._linalg.eigen import graded_eigenpairs, leading_eigenpairs, small_eigh
 from corutv._linalg.products import inner, row_shares, times
 from corutv._linalg.qr import orthonormalize, singular_values, small_svd, thin_qr
 
@@ -20,6 +20,7 @@ __all__ = [
     "double",
     "epsilon",
     "gaussian",
+    "graded_eigenpairs",
     "inner",
     "leading_eigenpairs",
     "orthonormalize",

@@ -2,11 +2,12 @@
 
 import math
 
-from corutv._linalg import leading_eigenpairs
+from corutv._linalg import epsilon, graded_eigenpairs
 from corutv._lowrank import thresholds as limit
-from corutv._lowrank.goal import Basis, Estimate, Goal, Verdict, least_error
+from corutv._lowrank.goal import Basis, Estimate, Goal, Verdict, leak, least_error
 from corutv._lowrank.normal import Gram
 from corutv._operators.projection import CANCELLATION
+from corutv._typing import Array
 
 
 def least_final_share(gram: Gram, goal: Goal) -> float:
@@ -29,10 +30,15 @@ def eigenvectors(gram: Gram, goal: Goal) -> Basis:
     # Spare columns only undo mixing by noise here, so they need fill no more than one vector.
     n, lanes = gram.side, limit.COLUMN_MULTIPLE * 4 // gram.operator.dtype.itemsize
     count = n if goal.tol is not None else min(n, goal.columns(goal.rank, lanes))
-    values, vectors = leading_eigenpairs(gram.block.matrix, count)
+
+    def rank_among(values: Array) -> int:
+        return goal.wanted(values, gram.rest(float(values.sum()))) or goal.rank
+
+    values, vectors = graded_eigenpairs(
+        gram.block.matrix, count, lambda found: goal.columns(rank_among(found / gram.energy), lanes)
+    )
     values /= gram.energy
-    rest = gram.rest(float(values.sum()))
-    rank = goal.wanted(values, rest) or goal.rank
+    rank, rest = rank_among(values), gram.rest(float(values.sum()))
     goal.report(rank)
     exact = gram.dtype.itemsize >= gram.operator.dtype.itemsize
     cancels = rank < n and 1 - values[:rank].sum() < CANCELLATION * rank * goal.epsilon
@@ -43,5 +49,8 @@ def eigenvectors(gram: Gram, goal: Goal) -> Basis:
     if count == n:  # With every column in the basis, the last pass is exact whatever the basis.
         return Basis(Verdict.MET, vectors, exact)
     noise = gram.noise(max(values[0], 0), values)
-    found = Estimate(values[:rank], least_error(values, noise, rank, rest), noise=noise[:rank])
+    solver = limit.SOLVER_ROUNDINGS * epsilon(float) * values[0]
+    leaked = leak(values[:rank], noise[:rank] + solver, values[count - 1])
+    tail = least_error(values, noise, rank, rest)
+    found = Estimate(values[:rank], tail, noise=noise[:rank], leak=leaked)
     return Basis(goal.judge(found), vectors[:, :count], exact)

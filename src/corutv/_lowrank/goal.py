@@ -49,6 +49,7 @@ class Estimate(NamedTuple):
     errors: Array | float = 0.0  # Relative errors of σ that further steps would remove,
     blur: Array | float = 0.0  # and those that they would not.
     noise: Array | float = 0.0  # Rounding errors of σ², which the last pass mostly removes.
+    leak: Array | float = np.inf  # A bound on the relative errors of σ that they leave.
     most_excess: float = np.inf  # A bound on what the errors add to the tail.
 
 
@@ -73,6 +74,11 @@ class Goal:
     def probes(self) -> int:
         """How many probes to spend on a residual that can only be estimated."""
         return limit.PROBES if self.tol is None else limit.PROBES_FOR_TOL
+
+    @property
+    def leak_allowed(self) -> float:
+        """The relative error that rounding may leave in a singular value."""
+        return limit.LEAK_SHARE * self.margin * min(self.accuracy, limit.LOOSEST_ACCURACY)
 
     def columns(self, rank: int, multiple: int = limit.COLUMN_MULTIPLE) -> int:
         """How many the last pass carries; by default those that vectors would pad anyway."""
@@ -121,8 +127,15 @@ class Goal:
         allowed = self.tolerances(squares)
         most = np.minimum(limit.NOISE_OVER_ACCURACY * allowed, limit.NOISE_OVER_ROOT * allowed**0.5)
         lasting = 2 * float((found.blur * squares).sum()), float((noise**2 / squares).sum())
-        sharp = (noise <= most * squares).all() and max(lasting) <= negligible
-        return Verdict.MET if sharp else Verdict.IMPRECISE
+        # Noise is harmless if it is small beside the value, or else beside the gap below it.
+        sharp = (noise <= most * squares) | (found.leak <= self.leak_allowed)
+        return Verdict.MET if sharp.all() and max(lasting) <= negligible else Verdict.IMPRECISE
+
+
+def leak(squares: Array, noise: Array, edge: float) -> Array:
+    """The gap theorem for noise, where the last pass undoes all mixing with values above `edge`."""
+    gaps = np.maximum(squares - edge, noise)
+    return np.asarray(noise**2 / (2 * abs(squares) * gaps + np.finfo(float).tiny))
 
 
 def least_error(values: Array, noise: Array, rank: int, rest: Residual) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from corutv._kernels import round_up
 from corutv._lowrank import prices
 from corutv._lowrank import thresholds as limit
-from corutv._lowrank.goal import Basis, Estimate, Goal, Verdict, error_bounds, least_error
+from corutv._lowrank.goal import Basis, Estimate, Goal, Verdict, error_bounds, leak, least_error
 from corutv._lowrank.lanczos import Lanczos, Ritz
 from corutv._lowrank.normal import Coded, Normal
 from corutv._lowrank.rough import RoughLanczos
@@ -36,7 +36,7 @@ def block_lanczos(
 def _search(lanczos: Lanczos, monitor: "_Monitor", budget: float) -> Verdict:
     """Step, check and restart, until there is a verdict or the rest would exceed the budget."""
     normal, width, goal = lanczos.normal, lanczos.width, monitor.goal
-    restarts, spent, unchecked = 0, 0.0, 0.0
+    restarts, spent, unchecked, last_check = 0, 0.0, 0.0, 0.0
     budget -= normal.setup_price()
     while True:
         lanczos.step()
@@ -49,10 +49,10 @@ def _search(lanczos: Lanczos, monitor: "_Monitor", budget: float) -> Verdict:
         wait = max((monitor.steps_left - 0.5) * step, spent * limit.GROWTH_PER_CHECK)
         check = prices.check(size)
         due = unchecked >= min(wait, limit.SWEEPS_PER_CHECK * check)
-        # After one that failed, steps worth as much as a check come before the next.
-        due = due and (math.isnan(monitor.error) or unchecked + step > check)
+        # After one that failed, steps worth as much as it was come before the next.
+        due = due and (math.isnan(monitor.error) or unchecked + step > last_check)
         if full or (due and monitor.ready()):
-            verdict, unchecked = monitor.check(), 0.0
+            verdict, unchecked, last_check = monitor.check(), 0.0, check
         rank = min(monitor.rank, size)
         goal.report(rank, monitor.error)
         if verdict is not Verdict.SHORT:
@@ -118,9 +118,9 @@ class _Monitor:
         blur = self._blur(np.where(errors < limit.SETTLED, room, np.inf))
         if blur is None:
             return Verdict.IMPRECISE
-        found = Estimate(
-            values, least_error(ritz.values, ritz.noise, rank, rest), errors, blur, noise
-        )
+        tail = least_error(ritz.values, ritz.noise, rank, rest)
+        leaked = leak(values, noise, self._top_beyond(self.columns() - rank))
+        found = Estimate(values, tail, errors, blur, noise, leaked)
         self.error = float((errors + blur).max())
         # Each step gains about exp(4·√gap), the rate of a Chebyshev polynomial.
         gap = max(1 - self._edge() / values[-1], limit.LEAST_RITZ_GAP)
@@ -172,12 +172,15 @@ class _Monitor:
         count = min(self.rank, len(values) - span)
         return values[:count], values[span : span + count]
 
+    def _top_beyond(self, spare: int) -> float:
+        """The top of the spectrum that is left after the rank and so many further vectors."""
+        # Half a block beyond the rank is resolved at most, and may be low by about its residual.
+        beyond = self.rank + min(spare, limit.MARGIN, self.lanczos.width // 2) - 1
+        return max(float(self.ritz.values[beyond]), 0) + float(self.ritz.residuals[beyond])
+
     def _edges(self) -> Array:
         """For each wanted value, the top of the spectrum that the basis has not resolved."""
-        # Half a block beyond the rank is resolved at most, and may be low by about its residual.
-        values, width = self.ritz.values, self.lanczos.width
-        beyond = self.rank + min(limit.MARGIN, width // 2) - 1
-        edge = max(float(values[beyond]), 0) + self.ritz.residuals[beyond]
+        values, width, edge = self.ritz.values, self.lanczos.width, self._top_beyond(limit.MARGIN)
         first, last = self._windows()
         below = values[np.minimum(np.arange(len(last)) + width + 1, len(values) - 1)]
         edges = np.full(self.rank, edge)

@@ -59,7 +59,7 @@ class Normal:
     def product_price(self, width: int) -> float:
         """Of one product."""
         costs = self.operator.costs
-        return prices.sweep(costs.column * width / prices.rate(self.dtype), costs.read)
+        return prices.sweep(costs.column * prices.columns(width, self.dtype), costs.read)
 
     def step_price(self, width: int, size: int) -> float:
         """Of one Lanczos step on a basis of `size` vectors."""
@@ -91,10 +91,10 @@ class Coded(Normal):
         return prices.shared(self.operator.costs.read + prices.BYTE_ENCODING * self._entries)
 
     def product_price(self, width: int) -> float:
-        arithmetic = 4 * self._entries * width / (prices.BYTE_RATE * build().byte_gain)
+        entries = self.operator.shape[0] * (self.side + limit.BYTE_SIDE)
+        arithmetic = 4 * entries * width / (prices.BYTE_RATE * build().byte_gain)
         again = max(1 - self._budget / self._entries, 0) * self.setup_price()  # What is not kept.
-        rounding = prices.INTERPRETER  # Of the thin factors.
-        return prices.sweep(arithmetic, prices.BYTE_READ * self._entries) + again + rounding
+        return prices.sweep(arithmetic, prices.BYTE_READ * entries) + again + prices.INTERPRETER
 
 
 class Gram(Normal):
@@ -140,5 +140,5 @@ class Gram(Normal):
         return forming + prices.GRAM_ENTRY * self.side**2
 
     def product_price(self, width: int) -> float:
-        entries = self.side**2 / prices.rate(self.dtype)
-        return prices.sweep(2 * entries * width, 2 * prices.BYTE_READ * entries)
+        read = 2 * prices.BYTE_READ * self.side**2 / prices.rate(self.dtype)
+        return prices.sweep(2 * self.side**2 * prices.columns(width, self.dtype), read)

@@ -1,11 +1,12 @@
 """What a few rows of A suggest about its spectrum. Only the order of attempts depends on it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from corutv._linalg import adjoint
+from corutv._linalg import adjoint, epsilon
 from corutv._lowrank import thresholds as limit
 from corutv._lowrank.goal import Goal
 from corutv._operators import Operator
@@ -14,9 +15,9 @@ from corutv._operators import Operator
 class Preview(NamedTuple):
     """How the least wanted σ² compares with the others."""
 
-    share_of_top: float = 1.0  # Over σ₁²; 0 if there is next to nothing beyond the rank.
-    share_of_spread: float = 0.0  # Over the sum of all but σ₁². Bytes are not tried unseen.
-    flatness: float = limit.USUAL_FLATNESS  # The mean of the next few, over it.
+    tail: float = math.inf  # The share of the energy beyond it; 0 if that is next to nothing.
+    share_of_spread: float = 0.0  # It, over the sum of all but σ₁². Bytes are not tried unseen.
+    flatness: float = 1.0  # The mean of the next few, over it.
 
 
 def look_ahead(operator: Operator, goal: Goal) -> Preview:
@@ -38,4 +39,10 @@ def look_ahead(operator: Operator, goal: Goal) -> Preview:
     ):  # One stable pass then settles everything.
         # Rows of zeros suggest that the sample has missed what matters.
         return Preview(0.0, 0.0, 0.0) if gram.diagonal().all() else Preview()
-    return Preview(last / pivots[0], last / pivots[1:].sum(), tail / (limit.PREVIEW_ROWS * last))
+    # Pivoting leaves the quietest rows for last, so the tail comes from the rows as they lie.
+    energy = float(gram.trace().real) / len(gram)
+    ridge = np.eye(len(gram)) * (len(gram) ** 2 * epsilon(float) * energy)
+    beyond = abs(np.linalg.cholesky(gram + ridge).diagonal()[goal.rank :]) ** 2
+    return Preview(
+        beyond.mean() / energy, last / pivots[1:].sum(), tail / (limit.PREVIEW_ROWS * last)
+    )

@@ -12,7 +12,7 @@ import numpy as np
 from corutv._lowrank import thresholds as limit
 
 INTERPRETER = 8e6  # The Python in one iteration.
-RISK = 1.2  # A stage in less than the factors' precision may prove too coarse, and be wasted.
+RISK = 1.2  # The preview cannot rule out that bytes prove too coarse, and are wasted.
 # Products of bytes and of 16 bits, for each multiple of float32's rate that the build claims.
 BYTE_RATE, PAIR_RATE = 2.0, 2.1
 BYTE_READ = 6  # Fetching one code.
@@ -20,6 +20,8 @@ BYTE_ENCODING = 12  # Making one, in fresh memory.
 PAIR_PACKING = 10  # Rounding an entry to 16 bits.
 GRAM_ENTRY = 100  # Clearing, summing and mirroring one entry of a Gram matrix.
 _THREAD_START = 8e6  # Waking a second thread, and waiting for it.
+_LEAST_COLUMNS = 8  # A cache line. A narrower product waits for its loads, or pads its registers.
+_STEPS = 1.65  # The constant in the count of Lanczos steps, which it gives to within a quarter.
 _WIDTHS = (8, 16, 32, 64, 128, 256, 512)
 _RANKS_PER_WIDTH = 10  # A narrower block would mistake a smooth spectrum for repeated values.
 
@@ -27,6 +29,11 @@ _RANKS_PER_WIDTH = 10  # A narrower block would mistake a smooth spectrum for re
 def rate(dtype: np.dtype) -> float:
     """How many times as fast as in double precision arithmetic is."""
     return 64 / np.finfo(dtype).bits
+
+
+def columns(width: int, dtype: np.dtype) -> float:
+    """What a product with a thin factor costs, in columns of double precision."""
+    return max(width / rate(dtype), _LEAST_COLUMNS)
 
 
 def shared(price: float) -> float:
@@ -50,10 +57,10 @@ def rayleigh_ritz(rows: int, rank: int, dtype: np.dtype) -> float:
     return shared(rows * rank * (4 * rank + 60) / rate(dtype)) + 2 * eigen(rank, rank) + INTERPRETER
 
 
-def preview(columns: int, rank: int) -> float:
+def preview(side: int, rank: int) -> float:
     """Reading a few rows, and factoring their Gram matrix."""
     rows = rank + limit.PREVIEW_ROWS
-    return rows * columns * (rows + 500) + INTERPRETER
+    return rows * side * (rows + 500) + INTERPRETER
 
 
 def orthogonalization(side: int, width: int, size: int, dtype: np.dtype) -> float:
@@ -81,17 +88,19 @@ def fewest_steps(rank: int, width: int) -> float:
     return 2 + 1.1 * (rank + limit.MARGIN) / width
 
 
-def lanczos(step: Callable[[int, int], float], rank: int, flatness: float) -> tuple[float, int]:
+def lanczos(
+    step: Callable[[int, int], float], rank: int, flatness: float, accuracy: float
+) -> tuple[float, int]:
     """The price of converging, and the best block width.
 
     `step` is the price of one, from the width and the size of the basis.
     """
-    # Steps grow as one over the root of the gap, which is about 1 − flatness.
-    gap = min(max(1 - flatness, limit.LEAST_GAP), limit.MOST_GAP)
-    hardness = math.sqrt((1 - limit.USUAL_FLATNESS) / gap)
+    gap, digits = max(1 - flatness, limit.LEAST_GAP), -math.log10(accuracy)
 
     def price(width: int) -> float:
-        steps = 3 + hardness * (14 + 3 * rank) / width
+        # Steps grow as one over the root of the gap that a block spans, and gain ever more digits.
+        steps = 1 + _STEPS * math.sqrt(digits * (rank + 1) / (width * gap))
+        steps = max(steps, fewest_steps(rank, width))
         size = min(int(steps * width), capacity(rank, width))
         return steps * step(width, size // 2) + 2 * check(size)
 

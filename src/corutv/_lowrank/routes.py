@@ -111,10 +111,11 @@ def _stages(
     """Lanczos works on any form of AᴴA, and LAPACK on the Gram matrix."""
     operator, stages = normal.operator, []
     finish = prices.rayleigh_ritz(operator.shape[0], rank, operator.dtype)
-    risk = prices.RISK if normal.rounding > goal.epsilon else 1
+    risk = prices.RISK if isinstance(normal, Coded) else 1
     # On a short side, LAPACK takes less than the Python of the fewest steps.
     if prices.eigen(normal.side, rank) > prices.fewest_steps(rank, rank) * prices.INTERPRETER:
-        work, width = prices.lanczos(normal.step_price, rank, preview.flatness)
+        accuracy = max(min(goal.accuracy, limit.LOOSEST_ACCURACY) * goal.margin, goal.epsilon**2)
+        work, width = prices.lanczos(normal.step_price, rank, preview.flatness, accuracy)
         if rank + limit.WIDENING * width < normal.side:
             improve = partial(block_lanczos, normal, goal, width, rng)
             step = normal.product_price(limit.MARGIN)
@@ -124,7 +125,7 @@ def _stages(
         work = prices.eigen(gram.side, goal.rank, prices.rate(gram.dtype))
         work += finish if least_final_share(gram, goal) > 1 else 0
         name = f"eigenvectors of {gram.name}"
-        stages.append(Stage(name, lambda *_: eigenvectors(gram, goal), gram, risk * work))
+        stages.append(Stage(name, lambda *_: eigenvectors(gram, goal), gram, work))
     return stages
 
 
@@ -145,8 +146,8 @@ def _promising(normal: Normal, goal: Goal, preview: Preview) -> bool:
         return normal.rounding * (outweighed / rows + goal.rank / columns) < goal.accuracy
     if goal.tol is not None:
         return normal.rounding < goal.tol**2 / CANCELLATION
-    least = preview.share_of_top
     if isinstance(normal, Gram) and normal.dtype != normal.operator.precisions[-1]:
-        least *= limit.NOISE_OVER_ACCURACY * goal.accuracy * normal.side**0.25
-        least /= limit.PREVIEW_OPTIMISM * goal.rank
-    return normal.rounding < least
+        least = preview.tail / (limit.TAIL_OVER_LEAST * goal.rank)
+        most_noise = least * math.sqrt(2 * goal.leak_allowed * limit.LEAST_GAP)
+        return normal.rounding < most_noise * normal.side**0.25
+    return normal.rounding < preview.tail

@@ -13,8 +13,10 @@ NOISE_MARGIN = 4
 # The last pass squares noise, except among close values. Hence two limits on its share of a
 # value: so many times the accuracy, and so many times the accuracy's square root.
 NOISE_OVER_ACCURACY, NOISE_OVER_ROOT = 10, 0.1
-# Of the allowed error, blur may take this share; the rest is left for convergence.
-BLUR_SHARE = 0.75
+# Of the allowed error, blur and a bound on noise may take these shares; convergence gets the rest.
+BLUR_SHARE, LEAK_SHARE = 0.75, 0.5
+# LAPACK's eigensolvers take a coupling of this many times eps·λ₁ for zero.
+SOLVER_ROUNDINGS = 4
 # Probes for a residual that can only be estimated; more if `tol` rests on it.
 PROBES, PROBES_FOR_TOL = 16, 128
 
@@ -24,11 +26,10 @@ PROBES, PROBES_FOR_TOL = 16, 128
 FINEST_IN_SINGLE = 1e-6
 # Rows in the preview beyond the rank, and the share of a usual search that it may cost.
 PREVIEW_ROWS, PREVIEW_SHARE = 16, 0.1
-# What the preview shows of a slow decay, which is assumed without one; and how much more or less
-# room below the rank it can tell of.
-USUAL_FLATNESS, LEAST_GAP, MOST_GAP = 0.9, 0.01, 0.14
-# The preview's pivots overstate the least wanted σ² by about this many times the rank.
-PREVIEW_OPTIMISM = 2
+# The least room below the rank that a few rows can tell of. Without them, it is assumed.
+LEAST_GAP = 0.15
+# What a row has beyond `rank` others is about this many times the rank times the least wanted σ².
+TAIL_OVER_LEAST = 2
 # About the share of the energy that rounding to bytes adds, in all its steps.
 BYTE_NOISE = 1e-3
 # How far the rest of the energy outweighs a value: so many times what the preview shows, and at
@@ -36,7 +37,7 @@ BYTE_NOISE = 1e-3
 OUTWEIGHED_BY_PREVIEW, OUTWEIGHED_BY_RANK = 3, 7
 # A steeper decay takes few sweeps, and exact ones then give far more digits than bytes.
 BYTE_FLATNESS = 0.15
-# On a shorter side, rounding the thin factors costs more than bytes save.
+# Rounding a row of the thin factor costs as much as this many codes; shorter rows gain nothing.
 BYTE_SIDE = 256
 # The copy in bytes takes at most this share of A's memory, or else this many bytes.
 BYTE_MEMORY_SHARE, BYTE_MEMORY = 0.22, 1 << 22

@@ -124,7 +124,7 @@ def _repeat(trials: Sequence[Trial], truth: Array) -> None:
         trial.error = max(trial.error, again.error)
         return again.seconds
 
-    budget = min(max(40 * trials[-1].seconds, 0.7), 4)
+    budget = min(max(100 * trials[-1].seconds, 0.7), 8)
     least = take_turns([functools.partial(turn, trial) for trial in trials], budget)
     for trial, seconds in zip(trials, least, strict=True):
         trial.seconds = min(trial.seconds, seconds)

@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from typing import Any
 
 _BURST = 0.03  # Shorter calls are repeated back to back, so that they are measured warm.
-_ROUNDS = 7
+_ROUNDS = 15
 _deadline = ContextVar("deadline", default=math.inf)
 _clock = ContextVar("clock", default=time.perf_counter)
 

@@ -83,7 +83,7 @@ def _run(fit: Fit) -> Outcome:
         errors[library] = max(errors[library], error)
         return seconds
 
-    ours, theirs = take_turns([partial(turn, library) for library in errors], budget=4)
+    ours, theirs = take_turns([partial(turn, library) for library in errors], budget=8)
     error, their_error = errors.values()
     ratio, accurate = theirs / ours, error <= _ALLOWED
     cells = {

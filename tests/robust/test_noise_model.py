@@ -152,3 +152,43 @@ def test_small_exact_matrices_are_their_own_low_rank_part(shape, noise):
         L, S = corutv.rpca(M, noise=noise, rng=0)
         assert relative_error(L, M) < 1e-4
         assert not S.any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("shape", "rank", "share", "outliers"),
+    [
+        ((200, 200), 5, 0.25, "signs"),
+        ((200, 200), 5, 0.3, "signs"),
+        ((200, 200), 5, 0.3, "positive"),
+        ((300, 100), 3, 0.25, "signs"),
+        ((300, 200), 10, 0.25, "positive"),
+    ],
+    ids=str,
+)
+def test_crowds_of_outliers_near_the_size_of_the_signal(seed, shape, rank, share, outliers):
+    rng = np.random.default_rng(seed)
+    L = rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))
+    sizes = {"signs": rng.choice([-10, 10], shape), "positive": rng.uniform(0, 10, shape)}
+    M = L + sizes[outliers] * (rng.random(shape) < share) + rng.normal(0, 0.1, shape)
+    result = corutv.rpca(M, noise="auto", rng=0)
+    assert result.rank == rank
+    assert np.sqrt(np.mean((result.low_rank - L) ** 2)) < 0.05
+
+
+def test_a_small_block_of_signal_is_cheaper_as_a_term_than_as_outliers():
+    rng = np.random.default_rng(0)
+    _, L, S = corrupted((600, 200), 3, 0.02, 30)
+    L[:60, :30] += 8
+    assert corutv.rpca(L + S + rng.normal(0, 0.1, L.shape), noise="auto", rng=0).rank == 4
+
+
+@pytest.mark.parametrize("seed", [0, 6])
+def test_skewed_counts_in_columns_of_many_sizes(seed):
+    rng = np.random.default_rng(seed)
+    mean = rng.gamma(0.5, 1, (600, 3)) @ rng.gamma(0.5, 1, (3, 200))
+    mean *= np.geomspace(0.2, 100, 200) / mean.mean()
+    M = rng.poisson(mean)
+    result = corutv.rpca(M, noise="auto", rng=0)
+    assert result.rank == 3
+    assert relative_error(result.low_rank, mean) < best_truncation(M, mean)

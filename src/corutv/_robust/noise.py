@@ -15,13 +15,15 @@ import numpy as np
 
 from corutv._robust import lines
 from corutv._robust.counts import count_unit
-from corutv._robust.medians import MEDIAN_OF_NORMAL, outlying
+from corutv._robust.medians import LEAST_OUTLYING, MEDIAN_OF_NORMAL, outlying
 from corutv._robust.problem import Problem, prepare
 from corutv._robust.solver import Solver
 from corutv._typing import Array
 
 _SAMPLE_SIZE = 1 << 15  # Residuals. They give σ to 0.4%.
 _MOST_FITTED = 0.75  # Of the entries. Beyond it, too few residuals are left to show the noise.
+_CLIPPINGS = 3  # Medians, each without the outliers of the last: 30% of them raise one by 58%.
+_HEAVY_TAILED = 0.8  # σ from the median over that from the mean.
 _SAME_DIVISOR = 1.25  # A weight that is off by this factor costs under 2% of accuracy.
 
 
@@ -58,8 +60,13 @@ class Noise:
 
     @property
     def bound(self) -> float:
-        """The residual beyond which an entry is an outlier."""
-        return self.spread * outlying(self.problem.observed)
+        """The residual beyond which an entry is an outlier, here as in the estimate of σ."""
+        return self.typical * outlying(self.problem.observed)
+
+    @property
+    def hides_outliers(self) -> bool:
+        """Whether the residuals within the bound have too heavy a tail to be noise alone."""
+        return self.typical < _HEAVY_TAILED * self.sigma
 
     @property
     def _skew(self) -> float:
@@ -100,8 +107,11 @@ class Noise:
         before, observed = self.spread, self.problem.observed
         sizes = abs(solver.state.sample[self._used])
         # A robust fit may pass through as many entries as it has free numbers: skip those.
-        middle = int(len(sizes) * (1 + min(solver.freedom / observed, _MOST_FITTED)) / 2)
-        typical = math.hypot(np.partition(sizes, middle)[middle] / MEDIAN_OF_NORMAL, self._skew)
+        middle, typical = (1 + min(solver.freedom / observed, _MOST_FITTED)) / 2, math.inf
+        ordered = np.sort(sizes)
+        for _ in range(_CLIPPINGS):
+            near = np.searchsorted(ordered, LEAST_OUTLYING * typical, "right")
+            typical = math.hypot(ordered[int(near * middle)] / MEDIAN_OF_NORMAL, self._skew)
         inlying = sizes <= outlying(observed) * typical
         # L has fitted some of the noise: one entry's worth for each of its free numbers.
         left = math.sqrt(1 - min(solver.freedom / (observed * inlying.mean()), _MOST_FITTED))

@@ -30,7 +30,6 @@ _LEAN = 0.15  # Free numbers of L over the entries. Beyond this it begins to fit
 # positions, seldom reaches one.
 _SAVING = 2
 _CROWDED = 0.75  # Of λ·‖sign(S)‖₂. The convex problem rejects S at 1 for certain, and often here.
-_HEAVY_TAILED = 0.8  # σ from the median over that from the mean: outliers are within the bound.
 _LOUD_ROW = 0.9  # New rows are allowed the noise of this quantile of the fitted ones.
 
 
@@ -92,10 +91,11 @@ def _gaps_in_blocks(problem: Problem, rng: np.random.Generator) -> bool:
 def _in_doubt(fit: Refit, rng: np.random.Generator) -> bool:
     """Whether L may have stalled, or S may hold a pattern that the convex problem gives to L."""
     solver, state = fit.solver, fit.solver.state
-    hiding = not solver.tracker.has_gap or fit.noise.typical < _HEAVY_TAILED * fit.noise.sigma
-    stalled = hiding and solver.freedom < 2 * _LEAN * solver.problem.observed
-    if stalled or fit.is_exact:  # Without noise, ALM is surer.
+    lean = solver.freedom < 2 * _LEAN * solver.problem.observed
+    if fit.is_exact or (lean and fit.noise.hides_outliers):  # Without noise, ALM is surer.
         return True
+    if not solver.tracker.has_gap:  # At a high rank, another start only finds another cut.
+        return lean
     return solver.settings.lam * _two_norm(state.clipped, rng) > _CROWDED * state.bound
 
 
@@ -133,4 +133,4 @@ def _beats(second: Refit, first: Refit, slack: float) -> bool:
         return True
     side = sum(first.solver.problem.matrix.shape)
     saved = first.outliers - second.outliers - _SAVING * side * (rank - usual)
-    return bool(saved > side / _SAVING and noise <= slack * usual_noise)
+    return bool(saved > (rank <= usual) * side / _SAVING and noise <= slack * usual_noise)

@@ -89,7 +89,7 @@ class Refit:
         solver, noise = self.solver, self.noise
         # The noise is surveyed once L is near its place, and then until the divisors stand.
         surveyed, doubted = not solver.low.rank, bool(solver.low.rank)
-        drift, final, rank = math.inf, False, -1
+        drift, final, rank, pulled = math.inf, False, -1, noise.typical
         while not solver.exhausted:
             change = self.sweep(noise.bound, huber=False) * bool(solver.low.rank)
             if rank == solver.low.rank and self.is_exact and CLEAR * change < solver.resolution():
@@ -105,9 +105,11 @@ class Refit:
             # The errors of L in gaps and under outliers look like further terms while they last.
             # So does noise that the divisors have yet to even out.
             least = max(change / _SMALL, doubted * STANDING_OUT * self._level)
-            self._threshold(least if surveyed else math.inf)
+            # Fitted to a share q of the entries, a term of noise comes out 1/√q times as large.
+            inliers = max(1 - self.outliers / solver.problem.observed, 1 / 2)
+            self._threshold(least if surveyed else math.inf, _KEPT / math.sqrt(inliers))
             if solver.low.rank > rank:
-                if self._has_grown_much(rank):
+                if self._has_grown_much(rank, min(pulled, noise.typical, noise.sigma)):
                     self._surveys = 0
                     return False
                 doubted, drift = True, math.inf
@@ -123,10 +125,13 @@ class Refit:
                 doubted = tightened > 0
         return False
 
-    def _has_grown_much(self, rank: int) -> bool:
-        """Terms near the threshold change the residuals too little to call for a new round."""
+    def _has_grown_much(self, rank: int, typical: float) -> bool:
+        """Terms near the threshold change the residuals too little to call for a new round.
+
+        Least squares smears the outliers it takes in, so `typical` is at most that under Huber.
+        """
         gained = math.sqrt(squared_norm(self.solver.low.right[:, rank:]))
-        return not rank or STANDING_OUT * gained > self._noise_norm()
+        return not rank or STANDING_OUT * gained > typical * self.solver.problem.observed**0.5
 
     def _sees_next_value(self, before: float) -> bool:
         """A sketch that has just begun to follow the next term underestimates it."""
@@ -145,7 +150,7 @@ class Refit:
         self.outliers = totals.outliers
         return math.sqrt(totals.change)
 
-    def _threshold(self, least_new: float, kept: float = _KEPT) -> None:
+    def _threshold(self, least_new: float, kept: float) -> None:
         """Keep the terms above the noise, and add those of the next that stand out the most."""
         solver, noise, rank = self.solver, self.noise, self.solver.low.rank
         if solver.exhausted:  # L must stay that of the last sweep.
@@ -156,6 +161,8 @@ class Refit:
             new = compressed.values[rank:]
             new = new[new > max(new.max(initial=0) / STANDING_OUT, least_new)]
             more = noise.supported(solver, new / self._step)
+            # Outliers in the bound can mask every term. Huber's loss tells if the first is real.
+            more = max(more, not rank and noise.hides_outliers)
             more *= self._reached[rank + more] < _PATIENCE
             self._reached[rank + more] += more > 0
             return cut(compressed, 0 if more else kept * level, min(rank + more, max_rank))

@@ -123,3 +123,16 @@ def test_the_estimator_splits_new_rows_in_their_units(noise):
     scores = (low_rank - model.mean_) / model.scale_ @ model.components_.T
     np.testing.assert_allclose(model.transform(M[600:]), scores, atol=1e-8)
     np.testing.assert_allclose(model.inverse_transform(scores), low_rank)
+
+
+@pytest.mark.parametrize(("seed", "size", "missing"), [(2, 8, 0.05), (6, 3, 0.2), (6, 30, 0.2)])
+def test_outliers_in_short_rows_add_no_rank(seed, size, missing):
+    rng = np.random.default_rng(seed)
+    units = 10 ** rng.uniform(-2, 3, 30)
+    L = rng.normal(size=(300, 3)) @ rng.normal(size=(3, 30)) + rng.uniform(-50, 50, 30)
+    M = L + rng.normal(0, 0.01, L.shape)
+    M += (rng.random(L.shape) < 0.1) * rng.choice([-size, size], L.shape)
+    M[rng.random(L.shape) < missing] = np.nan
+    result = corutv.rpca(M * units, noise="auto", center=True, scale=True, rng=0)
+    assert result.rank == 3
+    assert np.sqrt(np.mean((result.low_rank / units - L) ** 2)) < 0.02

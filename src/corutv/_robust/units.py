@@ -98,9 +98,12 @@ def _centred(found: Split, tol: float) -> SVD:
     left, centred, right = small_svd(outer.R * values)
     V = Vh.T @ right
     least = max(tol, _FINER * CLEAR * np.finfo(U.dtype).eps) * math.hypot(*values)
+    weakest = centred[-1]
     if found.noise is not None:
         least = max(least, found.noise.level / np.linalg.norm(V[:, -1] / found.noise.divisors))
-    rank = factors.rank - int(centred[-1] <= least)
+        # One row that is fitted badly would uphold the term alone, so the largest is left out.
+        weakest *= np.linalg.norm(np.sort(abs(outer.base @ (outer.mix @ left[:, -1])))[:-1])
+    rank = factors.rank - int(weakest <= least)
     phases = column_phases(V[:, :rank])
     return replace(
         factors,

@@ -142,6 +142,10 @@ def test_array_api_dispatch(kind, library, monkeypatch):
         scores = model.fit_transform(X)
         for result in (scores, model.transform(X), model.inverse_transform(scores)):
             assert type(result) is type(model.components_) is type(X)
+        if kind is PCA:
+            covariance = np.from_dlpack(model.get_covariance())
+            exact = decomposition.PCA(3, svd_solver="full").fit(X).get_covariance()
+            np.testing.assert_allclose(covariance, np.from_dlpack(exact), atol=1e-9)
     np.testing.assert_allclose(np.from_dlpack(scores), kind(3).fit_transform(table()))
 
 

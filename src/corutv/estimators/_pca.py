@@ -171,8 +171,8 @@ class PCA(decomposition.PCA):
             setattr(self, name, None if array is None else like(template, array.astype(dtype)))
         return X, fit.scores
 
-    def _describe(self, fit: Fit, shape: tuple[int, int]) -> dict[str, Array | None]:
-        """Set the attributes that are numbers, and return those that are arrays."""
+    def _describe(self, fit: Fit, shape: tuple[int, int]) -> dict[str, Any]:
+        """Set the attributes that are counts, and return the others."""
         n_samples, available, s = shape[0], min(shape), fit.s.astype(float)
         variances = s**2 / (n_samples - 1)
         # The factors hold 1 − error² of the variance, so the total costs no pass of its own.
@@ -181,7 +181,6 @@ class PCA(decomposition.PCA):
         k = self._count(variances, ratios, n_samples)
         left_over = variances[k:].sum() + variances.sum() * fit.error**2 / held
         self.n_samples_, self.n_components_ = n_samples, k
-        self.noise_variance_ = fit.s.dtype.type(left_over / (available - k) if k < available else 0)
         return {
             "mean_": fit.mean,
             "scale_": fit.scale,
@@ -189,6 +188,7 @@ class PCA(decomposition.PCA):
             "singular_values_": fit.s[:k],
             "explained_variance_": variances[:k],
             "explained_variance_ratio_": ratios[:k],
+            "noise_variance_": np.float64(left_over / (available - k) if k < available else 0),
         }
 
     def _goal(self, n_samples: int, n_features: int) -> tuple[int, float | None]:

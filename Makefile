@@ -65,13 +65,18 @@ clean:
 	$(INSTALL) --group plots
 	touch $@
 
-.venv/test: .venv/base
-	$(EDITABLE) '.[all]' --group test
+# Groups are installed apart from corutv: some, such as fbpca, need build tools of their own.
+.venv/extras: .venv/base
+	$(EDITABLE) '.[all]'
+	touch $@
+
+.venv/test: .venv/extras
+	$(INSTALL) --group test
 	touch $@
 
 # PyTorch and PRIMME join the race if they are installed; one is huge and the other needs a compiler.
-.venv/bench: .venv/base
-	$(EDITABLE) '.[all]' --group bench
+.venv/bench: .venv/extras
+	$(INSTALL) --group bench
 	touch $@
 
 # pyrpca, a peer in the tests, asks for a newer NumPy and SciPy than it needs: hence --no-deps.

@@ -43,10 +43,10 @@ docs: .venv/test
 
 # Our own dependencies are held at their declared floors; test tools take the newest that fits.
 # The estimator checks of scikit-learn 1.6 do not import without the variable.
-CONFORMANCE := tests/estimators/test_conformance.py
+CONFORMANCE = $(shell grep -rl --include='*.py' parametrize_with_checks tests)
 test-lowest: build/lowest/ready current-core
 	SCIPY_ARRAY_API=1 build/lowest/bin/python -m pytest $(CONFORMANCE)
-	build/lowest/bin/python -m pytest -n 2 --dist loadfile --ignore $(CONFORMANCE) $(ARGS)
+	build/lowest/bin/python -m pytest -n 2 --dist loadfile $(CONFORMANCE:%=--ignore %) $(ARGS)
 
 test-install: .venv/test
 	$(BIN)/python -m pytest -m install tests/release/test_install.py $(ARGS)

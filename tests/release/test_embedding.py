@@ -54,6 +54,8 @@ def threaded(serial):
     libraries = [*blas.libraries().shared, *blas.libraries().per_thread]
     if not libraries:
         pytest.skip("threadpoolctl cannot see this BLAS")
+    if os.cpu_count() < 3 and any(library.version == "0.3.28" for library in libraries):
+        pytest.skip("after a fork, OpenBLAS 0.3.28 crashes if it is given more threads than cores")
     before = [library.num_threads for library in libraries]
     for library in libraries:
         blas.set_threads(library, 3)

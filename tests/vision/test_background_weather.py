@@ -157,6 +157,61 @@ def test_a_covered_scene_is_named():
         masks_of(scenes.sensed(frames))
 
 
+@pytest.mark.parametrize(("start", "stop"), [(0, 30), (25, 55), (20, COUNT)])
+@pytest.mark.parametrize("colour", [8, 230, (120, 50, 40)], ids=["cap", "paper", "finger"])
+def test_a_covered_lens_is_named(start, stop, colour):
+    frames = scenes.still(COUNT)
+    frames[start:stop] = colour
+    with pytest.warns(UserWarning, match=rf"frames {start} to {stop - 1} \(most of the scene"):
+        masks_of(scenes.sensed(frames))
+
+
+def test_a_plain_floor_after_a_cut_is_no_covered_lens():
+    backgrounds = scenes.still(COUNT)
+    backgrounds[30:] = 200
+    assert score(scenes.film(backgrounds, np.tile(scenes.crossing(20), 4))) > 0.95
+
+
+def panned(offsets):
+    wide = scenes.room(shape=(96, 400))
+    return np.array([wide[:, offset : offset + 128] for offset in offsets])
+
+
+def test_a_quick_turn_is_named_and_spoils_no_other_frames():
+    offsets = 4 * np.clip(np.arange(180) - 80, 0, 16)
+    clip = scenes.film(panned(offsets), np.tile(scenes.crossing(30), 6))
+    with pytest.warns(UserWarning, match=r"frames (79|80) to 9[56] \(the camera pans"):
+        masks = masks_of(clip.frames)
+    for still in (np.s_[:79], np.s_[97:]):
+        assert clip[still].f_measure(masks[still]) > 0.95
+
+
+def test_a_pan_there_and_back_is_named():
+    offsets = 4 * np.clip(15 - abs(np.arange(120) - 30), 0, None)
+    with pytest.warns(UserWarning, match="the camera pans"):
+        masks_of(scenes.sensed(panned(offsets)))
+
+
+def test_a_pan_is_named_to_its_end_though_it_reaches_a_plain_wall():
+    wide = scenes.room(shape=(96, 400))
+    wide[:, 140:] = 130
+    frames = np.array([wide[:, time : time + 128] for time in range(COUNT)])
+    with pytest.warns(UserWarning, match=r"frames 0 to 79 \(the camera pans"):
+        masks_of(scenes.sensed(frames))
+
+
+def test_a_pan_is_named_though_one_end_of_the_picture_is_plain():
+    frames = panned(range(COUNT))
+    frames[:, :, 88:] = 130
+    with pytest.warns(UserWarning, match=r"frames 0 to 79 \(the camera pans"):
+        masks_of(scenes.sensed(frames))
+
+
+def test_a_slow_sway_is_no_pan():
+    offsets = np.rint(7 + 7 * np.sin(np.arange(COUNT) / 6)).astype(int)
+    assert score(scenes.film(panned(offsets), scenes.crossing(COUNT))) > 0.9
+
+
 def test_stretches_bridge_short_gaps_and_ignore_moments():
     codes = np.zeros(200, np.uint8)
     codes[5:8] = codes[50:60] = codes[150:170] = Trouble.COVERED

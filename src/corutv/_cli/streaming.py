@@ -62,7 +62,7 @@ def split_clip(source: Path, run: Run, fps: float | None, seed: int) -> Digest:
             foregrounds.put(shown.foreground)
             masks.put(window.masks)
             digest.add(shown)
-            troubles.add(window.troubles)
+            troubles.add_window(window)
             step.advance(len(window.masks), "frames")
     digest.unreliable = troubles.stretches()
     if message := troubles.warning(first=1):

@@ -60,7 +60,7 @@ def subtract_background(frames: Any, *, rng: Seed = None) -> BackgroundSubtracti
         part = slice(done, done + len(window.masks))
         background[part], foreground[part] = window.background, window.foreground
         masks[part], done = window.masks, part.stop
-        troubles.add(window.troubles)
+        troubles.add_window(window)
     if message := troubles.warning(first=0):
         warn_caller(message)
     return BackgroundSubtraction(background=background, foreground=foreground, masks=masks)

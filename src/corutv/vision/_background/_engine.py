@@ -17,7 +17,7 @@ from corutv.vision._background._results import Window
 from corutv.vision._background._scene import Scene
 from corutv.vision._background._shots import Lookahead
 from corutv.vision._background._subspace import GOLDEN
-from corutv.vision._background._trouble import Trouble, covered, moving
+from corutv.vision._background._trouble import Trouble, contrast, covered, moving, steady_length
 
 _WINDOW_FRAMES = 32
 _WINDOW_BYTES = 24 << 20
@@ -43,8 +43,12 @@ def _split_shot(queue: Lookahead, scale: Scale, rng: np.random.Generator) -> Ite
     length = min(max(_WINDOW_BYTES // ahead[0].nbytes, 2), _WINDOW_FRAMES)
     scene, due = None, 0
     while True:
-        elapsed, due = due, len(ahead) if last else len(ahead) * 3 // 4
         with own_threads():
+            travelling = _travelling(ahead, renderer, learner.wanted)
+            # The views before and after a pan each need a model of their own.
+            if (steady := steady_length(travelling)) < len(ahead):
+                ahead, last = ahead[:steady], True
+            elapsed, due = due, len(ahead) if last else len(ahead) * 3 // 4
             picks = _spread(learner.wanted, len(ahead))
             samples = [ahead[i] for i in picks]
             fit, continued = learner.update(samples, int(np.sum(picks < due)), elapsed)
@@ -52,7 +56,6 @@ def _split_shot(queue: Lookahead, scale: Scale, rng: np.random.Generator) -> Ite
             renderer.learn_detail(fit.scene, sharp, afresh=not continued)
             first = renderer.reduce(ahead[:1])
             seam = _seam(scene, fit.scene, first) if scene and continued else None
-            travelling = moving(renderer.reduce(samples), picks, len(ahead))
         troubles = np.uint8(Trouble.MOVING) * travelling
         scene = fit.scene
         fades = 1 - np.arange(due, dtype=np.float32) / due
@@ -65,6 +68,11 @@ def _split_shot(queue: Lookahead, scale: Scale, rng: np.random.Generator) -> Ite
         if last:
             return
         ahead, last = queue.peek()
+
+
+def _travelling(frames: list[Array], renderer: Renderer, samples: int) -> Array:
+    picks = _spread(samples, len(frames))
+    return moving(lambda at: renderer.reduce([frames[i] for i in at]), picks, len(frames))
 
 
 def _spread(count: int, length: int) -> Array:
@@ -85,13 +93,14 @@ def _split_window(
 ) -> Window:
     """Split frames, adding to their known `troubles`. Each gets its share `fades` of the seam."""
     backgrounds, foregrounds = np.empty_like(frames), np.empty_like(frames)
-    masks = np.empty(frames.shape[:3], bool)
+    masks, contrasts = np.empty(frames.shape[:3], bool), np.empty(len(frames), np.float32)
 
     def split_batch(part: slice) -> tuple[float, float]:
         views = fit.scene.view(renderer.reduce(frames[part]))
         split = fit.scene.split(views, with_shadows=False)
         hidden = Trouble.COVERED * covered(views, split, fit.scene.white)
         troubles[part] = np.maximum(troubles[part], hidden)
+        contrasts[part] = contrast(split.backgrounds)
         if seam is not None:
             for planes, fade in zip(split.backgrounds, fades[part], strict=True):
                 planes += fade * seam
@@ -112,6 +121,7 @@ def _split_window(
         residual=float(np.sqrt(error / total)) if total else 0.0,
         converged=fit.converged,
         troubles=troubles,
+        contrasts=contrasts,
     )
 
 

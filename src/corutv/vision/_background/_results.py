@@ -46,6 +46,8 @@ class Window(BackgroundSubtraction):
         Whether the factorization behind the model reached its accuracy.
     troubles : ndarray
         For each frame, the `Trouble` that makes its mask unreliable, or zero.
+    contrasts : ndarray
+        For each frame, the `contrast` of its background, which a covered lens takes away.
     """
 
     frames: Array
@@ -54,3 +56,4 @@ class Window(BackgroundSubtraction):
     residual: float
     converged: bool
     troubles: Array
+    contrasts: Array

@@ -28,7 +28,8 @@ class Tracker:
     def locate(self, planes: Array, everywhere: bool = False) -> Array:
         """Return each frame's 3×3 map from scene to frame pixels: the identity if it is at rest.
 
-        With `everywhere`, a motion counts only if each part of the picture follows it.
+        With `everywhere`, a motion counts only if all parts of the picture follow it, bar one
+        that may be plain or hidden.
         """
         motions = np.zeros((len(planes), 4))
         if self._levels:
@@ -63,8 +64,12 @@ class Tracker:
         believed &= quantile(moved, 0.5) < 0.8 * quantile(at_rest, 0.5)
         believed &= (travel > _STILL) & (travel < self._centre.min())
         if everywhere:
-            gains = (at_rest - moved) @ finest.parts()
-            believed &= gains.min(axis=1) > _LEAST_GAIN * gains.mean(axis=1)
+            parts = finest.parts()
+            gains = (at_rest - moved) @ parts
+            follows = gains > _LEAST_GAIN * gains.mean(axis=1, keepdims=True)
+            # A plain or hidden part is excused if the rest follow throughout, as no outline does.
+            throughout = ((moved < at_rest / 2) - _MAJORITY) @ parts > 0
+            believed &= follows.all(axis=1) | ((follows & throughout).sum(axis=1) == _PARTS - 1)
         motions[doubtful] = np.where(believed[:, None], found, 0)
         return motions
 

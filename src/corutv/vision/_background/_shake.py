@@ -41,13 +41,13 @@ class Tracker:
         matrices[:, :2, 2] = motions[:, :2] - linear @ self._centre
         return matrices
 
-    def in_place(self, planes: Array) -> bool:
-        """Return whether the frames show most landmarks within about a pixel of their places."""
+    def in_place(self, planes: Array, share: float = 0.5) -> bool:
+        """Return whether each frame shows this share of the landmarks within about a pixel."""
         if not self._levels:
             return True
         finest = self._levels[0]
         mismatch = finest.mismatch(_pyramid(planes)[0], np.zeros((len(planes), 4)))
-        return bool((np.mean(np.abs(mismatch) < np.abs(finest.values) / 2, axis=1) > 0.5).all())
+        return bool((np.mean(np.abs(mismatch) < np.abs(finest.values) / 2, axis=1) > share).all())
 
     def _motions(self, images: list[Array], everywhere: bool) -> Array:
         finest, motions = self._levels[0], np.zeros((len(images[0]), 4))

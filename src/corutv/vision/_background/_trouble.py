@@ -70,7 +70,8 @@ def contrast(backgrounds: Array) -> Array:
 
     A covered lens soon becomes a background that fits, and only its blankness gives it away.
     """
-    green = backgrounds[:, backgrounds.shape[1] // 2]
+    step = max(1, min(backgrounds.shape[2:]) // (3 * _CELLS))
+    green = backgrounds[:, backgrounds.shape[1] // 2, ::step, ::step]
     cells = shrink(green, max(1, min(green.shape[1:]) // _CELLS))
     detail = np.abs(cells - blur(cells, 1)).reshape(len(cells), -1)
     # The offset keeps the grain of a black picture from counting.
@@ -86,7 +87,9 @@ def moving(reduced: Callable[[Array], Array], picks: Array, count: int) -> Array
     if len(picks) < 2:
         return np.zeros(count, bool)
     probes = reduced(np.append(picks[:-1:4], picks[-1]))
-    if Tracker(probes[0]).in_place(probes[1:]):
+    tracker = Tracker(probes[0])
+    # Of so many probes, one is likely to have half of its landmarks behind traffic.
+    if tracker.in_place(probes[[len(probes) // 2, -1]]) and tracker.in_place(probes, share=1 / 3):
         return np.zeros(count, bool)
     picks, steps, lost = _follow(reduced, picks)
     padded = np.pad(steps, [(2, 2), (0, 0), (0, 0)], "reflect")

@@ -122,6 +122,15 @@ def test_person_who_is_there_from_the_first_frame_leaves_no_ghost(stay):
     assert not result.masks[-1].any()
 
 
+def test_long_stay_of_an_object_that_differs_in_colour_alone():
+    positions = np.minimum(np.linspace(-1.5, 6, 150), 0.5)
+    masks = np.array([scenes.figure(position) for position in positions])
+    frames = np.where(masks[..., None], (230, 80, 80), scenes.still(150))
+    found = subtract_background(scenes.sensed(frames), rng=0).masks
+    assert np.mean(found[masks]) > 0.95
+    assert not found[0].any()
+
+
 def test_woman_at_the_table_from_the_first_frame_is_not_the_scene(data):
     with open_clip(data / "video/person_384x216.mp4", lambda _: None) as clip:
         frames = np.array(list(clip.frames))

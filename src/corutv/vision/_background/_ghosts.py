@@ -92,7 +92,7 @@ def _patches(scene: Scene, views: Views, others: Views) -> list[tuple[float, Arr
 
 
 def _fine_edges(planes: Array) -> Array:
-    return steepness(blur(planes.mean(axis=1), 1))
+    return steepness(blur(planes, 1)).mean(axis=1)
 
 
 def _coarse_edges(planes: Array) -> Array:

@@ -200,6 +200,11 @@ def test_a_pan_is_named_to_its_end_though_it_reaches_a_plain_wall():
         masks_of(scenes.sensed(frames))
 
 
+def test_a_slow_pan_is_named_to_its_end_though_the_last_window_sees_little_of_it():
+    with pytest.warns(UserWarning, match=r"frames 0 to 229 \(the camera pans"):
+        masks_of(scenes.sensed(panned(np.arange(230) // 4)))
+
+
 def test_a_pan_is_named_though_one_end_of_the_picture_is_plain():
     frames = panned(range(COUNT))
     frames[:, :, 88:] = 130

@@ -41,10 +41,10 @@ def _split_shot(queue: Lookahead, scale: Scale, rng: np.random.Generator) -> Ite
     renderer = Renderer(ahead[0].shape, scale)
     learner = Learner(renderer, rng)
     length = min(max(_WINDOW_BYTES // ahead[0].nbytes, 2), _WINDOW_FRAMES)
-    scene, due = None, 0
+    scene, due, travelling = None, 0, np.zeros(0, bool)
     while True:
         with own_threads():
-            travelling = _travelling(ahead, renderer, learner.wanted)
+            travelling = _travelling(ahead, renderer, learner.wanted, travelling[due:])
             # The views before and after a pan each need a model of their own.
             if (steady := steady_length(travelling)) < len(ahead):
                 ahead, last = ahead[:steady], True
@@ -70,9 +70,15 @@ def _split_shot(queue: Lookahead, scale: Scale, rng: np.random.Generator) -> Ite
         ahead, last = queue.peek()
 
 
-def _travelling(frames: list[Array], renderer: Renderer, samples: int) -> Array:
-    picks = _spread(samples, len(frames))
-    return moving(lambda at: renderer.reduce([frames[i] for i in at]), picks, len(frames))
+def _travelling(frames: list[Array], renderer: Renderer, samples: int, known: Array) -> Array:
+    """Return whether the camera travels at each frame, as is `known` of the first few."""
+
+    def reduced(indices: Array) -> Array:
+        return renderer.reduce([frames[i] for i in indices])
+
+    found = moving(reduced, _spread(samples, len(frames)), len(frames), under_way=known.any())
+    found[: len(known)] |= known[: len(found)]
+    return found
 
 
 def _spread(count: int, length: int) -> Array:

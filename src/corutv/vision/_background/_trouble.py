@@ -78,11 +78,13 @@ def contrast(backgrounds: Array) -> Array:
     return quantile(detail, 0.9) / (np.abs(cells).mean(axis=(1, 2)) + 0.1)
 
 
-def moving(reduced: Callable[[Array], Array], picks: Array, count: int) -> Array:
+def moving(
+    reduced: Callable[[Array], Array], picks: Array, count: int, *, under_way: bool
+) -> Array:
     """Return whether the camera travels at each of `count` frames, of which these were picked.
 
     Steps are found between neighbours and summed. Those of shake cancel, and those of a pan do not.
-    `reduced` returns the frames at some indices.
+    `reduced` returns the frames at some indices. A pan that is `under_way` need not go far again.
     """
     if len(picks) < 2:
         return np.zeros(count, bool)
@@ -101,7 +103,9 @@ def moving(reduced: Callable[[Array], Array], picks: Array, count: int) -> Array
     strays = _travels(path - np.median(path, axis=0), probes.shape)
     far = strays > _PAN
     # The errors of the steps add up too, so a sway could pass for a pan without a direct check.
-    if not far.any() or _near(reduced(picks[1:]), int(strays.argmin()))[far].mean() >= 0.5:
+    if not under_way and (
+        not far.any() or _near(reduced(picks[1:]), int(strays.argmin()))[far].mean() >= 0.5
+    ):
         return np.zeros(count, bool)
     # A pan that is lost from view, as over a plain wall, lasts until the camera is seen to rest.
     lost |= steps.any(axis=(1, 2)) & dilate(lost[None], 1)[0]

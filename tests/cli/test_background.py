@@ -93,6 +93,20 @@ def test_a_pan_is_marked_in_the_report(cli, tmp_path, save_pictures, video):
     assert not any(mark in (out / "report.html").read_text("utf-8") for mark in marks)
 
 
+def test_a_pan_is_listed_in_the_json(cli, tmp_path, save_pictures):
+    folder = save_pictures(tmp_path / "frames", scenes.travelling(1, 0))
+    outcome = cli("background", folder, "-o", tmp_path / "out", "--json")
+    [(first, last)] = outcome.json["unreliable"]
+    assert 30 < first < 50
+    assert last == 100
+
+
+def test_two_frames_bring_a_warning(cli, tmp_path, save_pictures):
+    folder = save_pictures(tmp_path / "frames", crossing(2)[1])
+    [warning] = cli("background", folder, "-o", tmp_path / "out", "--quiet").err.splitlines()
+    assert "three frames" in warning
+
+
 def test_force_leaves_no_stale_masks(cli, tmp_path, video, save_pictures):
     out = tmp_path / "out"
     cli("background", video, "-o", out)

@@ -55,12 +55,13 @@ class Digest:
 
     def summary(self) -> dict[str, object]:
         """Return the JSON summary, with the largest rank and residual of any window."""
-        return {
+        summary: dict[str, object] = {
             "shape": (self._count, *self._frame_shape),
             "rank": self._rank,
             "residual": self._residual,
             "converged": self.converged,
         }
+        return summary | ({"unreliable": self._marked} if self.unreliable else {})
 
     def headline(self) -> str:
         """Return the result in a sentence."""
@@ -89,7 +90,7 @@ class Digest:
         starts = np.arange(0, self._count, -(-self._count // _MOST_POINTS))
         peaks = 100 * np.maximum.reduceat(activity, starts)
         ends, residuals = np.transpose(self._residuals)
-        marked = [(stretch.start + 1, stretch.stop) for stretch in self.unreliable]
+        marked = self._marked
         causes = [(stretch.start + 1, stretch.stop, stretch.cause) for stretch in self.unreliable]
         fit = report.curve(ends.astype(int), 100 * residuals, "frame", "residual, %", marked)
         return [
@@ -122,6 +123,10 @@ class Digest:
                 ),
             ),
         ]
+
+    @property
+    def _marked(self) -> list[tuple[int, int]]:
+        return [(stretch.start + 1, stretch.stop) for stretch in self.unreliable]
 
     @property
     def _residual(self) -> float:

@@ -28,9 +28,11 @@ def split_clip(source: Path, run: Run, fps: float | None, seed: int) -> Digest:
     """Write the background, the foreground and the masks, in bounded memory."""
     with ExitStack() as stack:
         clip = stack.enter_context(open_clip(source, run.note))
-        opening = list(islice(clip.frames, 2))
+        opening = list(islice(clip.frames, 3))
         if len(opening) < 2:
             raise ValueError(f"{source} holds a single frame, and at least two are needed")
+        if len(opening) < 3:
+            run.warn("the masks mean little: it takes three frames to tell what moved")
         depth = max(_BYTES_READ_AHEAD // opening[0].nbytes, 2)
         frames = stack.enter_context(read_ahead(chain(opening, clip.frames), depth))
 

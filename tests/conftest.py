@@ -1,3 +1,6 @@
+import signal
+import threading
+
 import pytest
 
 from benchmarks.data import data_folder
@@ -13,6 +16,13 @@ def blas_on_one_thread():
     """
     with own_threads():
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def interruptible():
+    """Hear Ctrl-C, which a job started in the background ignores."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

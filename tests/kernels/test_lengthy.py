@@ -22,7 +22,7 @@ def test_results_and_errors_reach_the_caller():
 def test_ctrl_c_does_not_wait_for_the_call():
     if threading.current_thread() is not threading.main_thread():
         pytest.skip("only the main thread hears signals")
-    released, earlier = threading.Event(), signal.signal(signal.SIGINT, signal.default_int_handler)
+    released = threading.Event()
     before = [library.num_threads for library in blas.libraries().shared]
 
     def deaf():
@@ -35,6 +35,5 @@ def test_ctrl_c_does_not_wait_for_the_call():
         (thread,) = lengthy.left_running()
     finally:
         released.set()
-        signal.signal(signal.SIGINT, earlier)
     thread.join()
     assert [library.num_threads for library in blas.libraries().shared] == before

@@ -238,16 +238,7 @@ def test_a_blas_with_a_setting_for_each_thread(serial, monkeypatch):
         assert first.pool.submit(lambda: library.num_threads).result() == 3
 
 
-@pytest.fixture
-def interruptible():
-    """Python's own handler, which a job started in the background lacks."""
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, earlier)
-
-
 @each_solver
-@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_stops_a_call_and_leaves_the_library_usable(name, serial, threaded):
     started, seen, at_signal = threading.Event(), [], []
 

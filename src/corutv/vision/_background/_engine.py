@@ -76,7 +76,8 @@ def _travelling(frames: list[Array], renderer: Renderer, samples: int, known: Ar
     def reduced(indices: Array) -> Array:
         return renderer.reduce([frames[i] for i in indices])
 
-    found = moving(reduced, _spread(samples, len(frames)), len(frames), under_way=known.any())
+    picks = _spread(samples, len(frames))
+    found = moving(reduced, picks, len(frames), under_way=bool(known.any()))
     found[: len(known)] |= known[: len(found)]
     return found
 

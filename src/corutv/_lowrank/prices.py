@@ -15,7 +15,7 @@ INTERPRETER = 8e6  # The Python in one iteration.
 RISK = 1.2  # The preview cannot rule out that bytes prove too coarse, and are wasted.
 # Products of bytes and of 16 bits, for each multiple of float32's rate that the build claims.
 BYTE_RATE, PAIR_RATE = 2.0, 2.1
-BYTE_READ = 6  # Fetching one code.
+BYTE_READ = 8  # Fetching one code.
 BYTE_ENCODING = 12  # Making one, in fresh memory.
 PAIR_PACKING = 10  # Rounding an entry to 16 bits.
 GRAM_ENTRY = 100  # Clearing, summing and mirroring one entry of a Gram matrix.

@@ -27,23 +27,31 @@ def column_phases(V: Array) -> Array:
     Of entries that tie, the first decides, so that the choice does not depend on the route.
     """
     if V.dtype.kind == "c" or not V.size:
-        return np.array([_phase(column) for column in V.T], V.dtype)
+        return _phases_among_ties(V.T)
     highest, lowest = V.max(axis=0), V.min(axis=0)
     phases = np.sign(highest + lowest)
-    for close in np.flatnonzero(abs(highest + lowest) <= limit.TIE_SYMMETRIC * (highest - lowest)):
-        phases[close] = _phase(V[:, close])
+    if (close := abs(highest + lowest) <= limit.TIE_SYMMETRIC * (highest - lowest)).any():
+        phases[close] = _phases_among_ties(V.T[close])
     return np.asarray(phases)
 
 
-def _phase(column: Array) -> complex:
-    sizes, count = abs(column), 2 * limit.TIE_PAIRS
-    top = np.sort(np.partition(np.append(np.zeros(count), sizes), -count)[-count:])
-    counted = top[1::2] >= limit.TIE_LEAST_ENTRY * top[-1] * (len(sizes) >= limit.BYTE_SIDE)
-    symmetric = (top[1::2] - top[::2]) @ counted <= limit.TIE_SYMMETRIC * top[-1]
+def _phases_among_ties(vectors: Array) -> Array:
+    """The same for rows, by the whole rule."""
+    (rank, length), count = vectors.shape, 2 * limit.TIE_PAIRS
+    if not vectors.size:
+        return np.ones(rank, vectors.dtype)
+    sizes = abs(vectors)
+    top = np.hstack([np.zeros((rank, count), sizes.dtype), sizes])
+    top.partition(-count)
+    top = np.sort(top[:, -count:]).astype(float)
+    lesser, greater, largest = top[:, ::2], top[:, 1::2], top[:, -1:]
+    counted = greater >= limit.TIE_LEAST_ENTRY * largest * (length >= limit.BYTE_SIDE)
+    unevenness = ((greater - lesser) * counted).sum(axis=1, keepdims=True)
     rounding = max(limit.TIE_ROUNDINGS * float(np.finfo(sizes.dtype).eps), limit.TIE_IN_SINGLE)
-    band = limit.TIE_BAND if symmetric else rounding
-    pivot = column[np.argmax(sizes >= top[-1] * (1 - band))]
-    return pivot.conjugate() / abs(pivot) if pivot else 1
+    band = np.where(unevenness <= limit.TIE_SYMMETRIC * largest, limit.TIE_BAND, rounding)
+    pivots = vectors[np.arange(rank), np.argmax(sizes >= largest * (1 - band), axis=1)]
+    pivots[pivots == 0] = 1
+    return np.asarray(pivots.conj() / abs(pivots))
 
 
 def rephase(core: Array, phases: Array) -> Array:

@@ -29,6 +29,13 @@ def test_the_route_is_recorded(make, options, words):
         assert re.search(words, each.route), each.route
 
 
+def test_a_steep_decay_at_a_high_rank_skips_the_gram_matrix():
+    values = 0.85**J
+    result = corutv.svd(with_spectrum((800, 800), values), 150, rng=0)
+    np.testing.assert_allclose(result.s, values[:150], rtol=1e-4)
+    assert result.route == "stable projections in float64"
+
+
 def test_a_stage_that_is_too_coarse_hands_on(monkeypatch):
     monkeypatch.setattr(routes, "look_ahead", lambda *_: routes.Preview())
     values = 0.1 ** J[:14]

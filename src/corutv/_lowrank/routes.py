@@ -81,7 +81,8 @@ def plan(
         return [Stage(name, lambda *_: fixed_scheme(operator, goal, power_iters, rng))]
     rank = goal.rank if goal.tol is None else min(goal.rank, limit.PLANNED_RANK)
     costs, preview = operator.costs, Preview()
-    usual = prices.shared(min(costs.gram, costs.column * prices.capacity(rank, limit.MARGIN)))
+    size = min(prices.capacity(rank, limit.MARGIN), operator.shape[1])
+    usual = prices.shared(min(costs.gram, costs.column * size)) + prices.eigen(size, rank)
     if prices.preview(operator.shape[1], rank) < limit.PREVIEW_SHARE * usual:
         preview = look_ahead(operator, goal)
     normals = [each for each in _normals(operator, goal, rng) if _promising(each, goal, preview)]

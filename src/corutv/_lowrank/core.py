@@ -26,7 +26,9 @@ def column_phases(V: Array) -> Array:
 
     Of entries that tie, the first decides, so that the choice does not depend on the route.
     """
-    if V.dtype.kind == "c" or not V.size:
+    if not V.size:
+        return np.ones(V.shape[1], V.dtype)
+    if V.dtype.kind == "c":
         return _phases_among_ties(V.T)
     highest, lowest = V.max(axis=0), V.min(axis=0)
     phases = np.sign(highest + lowest)
@@ -38,8 +40,6 @@ def column_phases(V: Array) -> Array:
 def _phases_among_ties(vectors: Array) -> Array:
     """The same for rows, by the whole rule."""
     (rank, length), count = vectors.shape, 2 * limit.TIE_PAIRS
-    if not vectors.size:
-        return np.ones(rank, vectors.dtype)
     sizes = abs(vectors)
     top = np.hstack([np.zeros((rank, count), sizes.dtype), sizes])
     top.partition(-count)
